@@ -1,0 +1,15 @@
+from . import backtest as backtest
+from . import data as data
+from . import estimators as estimators
+from . import models as models
+from . import reports as reports
+from . import strategies as strategies
+from . import surface as surface
+from ._core.errors import DataWarning as DataWarning
+from ._core.errors import HindvolError as HindvolError
+from ._core.errors import HindvolWarning as HindvolWarning
+from ._core.errors import InputError as InputError
+from ._core.errors import InsufficientDataError as InsufficientDataError
+from ._core.errors import ReliabilityWarning as ReliabilityWarning
+from ._core.errors import StoreError as StoreError
+from ._core.version import __version__ as __version__

@@ -1,0 +1,1 @@
+"""What every layer shares: errors, conventions, results, charts and parallel maps."""

@@ -1,0 +1,106 @@
+"""The one chart design, used by every result's ``plot()`` and by the report.
+
+Figures are made without pyplot, so they need no display and touch no global state.
+Import this module inside ``plot()``: Matplotlib is slow to load.
+"""
+
+import io
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib import dates, ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from hindvol._core.conventions import tenor_label
+
+# Okabe and Ito's colour-blind-safe palette.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+REALIZED, IMPLIED = PALETTE[:2]
+GUIDE = "#666666"
+
+
+class Chart(Figure):
+    """A Matplotlib figure that shows in a notebook without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png", dpi=110)
+        return buffer.getvalue()
+
+
+def new_chart(xlabel: str, ylabel: str, title: str = "") -> tuple[Figure, Axes]:
+    """A figure with one labelled panel."""
+    figure, (axes,) = new_panels([(xlabel, ylabel, title)])
+    return figure, axes
+
+
+def new_panels(labels: Sequence[tuple[str, str, str]]) -> tuple[Figure, list[Axes]]:
+    """A figure with one panel for each (x label, y label, title), one above the other."""
+    height = 3.7 if len(labels) == 1 else 2.6 * len(labels)
+    figure = Chart(figsize=(6.4, height), layout="constrained")
+    panels = list(figure.subplots(len(labels), squeeze=False)[:, 0])
+    for axes, (xlabel, ylabel, title) in zip(panels, labels, strict=True):
+        axes.set_prop_cycle(color=PALETTE)
+        # Labels can hold a user's text, whose dollar signs are not mathematics.
+        axes.set_xlabel(xlabel, parse_math=False)
+        axes.set_ylabel(ylabel, parse_math=False)
+        axes.set_title(title, loc="left", fontsize=11, fontweight="bold", parse_math=False)
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(color="#E6E6E6", linewidth=0.8)
+        axes.set_axisbelow(True)
+    return figure, panels
+
+
+def line_with_band(
+    axes: Axes,
+    x: ArrayLike,
+    y: ArrayLike,
+    lower: ArrayLike,
+    upper: ArrayLike,
+    *,
+    label: str,
+    color: str = REALIZED,
+    marker: str = "o",
+) -> None:
+    """Draw an estimate and its interval: a band, or a bar where there is one point."""
+    axes.plot(x, y, color=color, marker=marker, markersize=4, linewidth=1.5, label=label)
+    if np.size(x) == 1:
+        axes.vlines(x, lower, upper, color=color, alpha=0.35, linewidth=6)
+    else:
+        axes.fill_between(x, lower, upper, color=color, alpha=0.18, linewidth=0)
+
+
+def maturity_axis(axes: Axes, maturities: ArrayLike) -> None:
+    """Make the x axis logarithmic in maturity, with tenors as ticks."""
+    years = np.unique(np.asarray(maturities, dtype=float))
+    least_gap = np.log(years[-1] / years[0]) / 18
+    ticks = [years[0]]
+    for maturity in years[1:]:
+        if np.log(maturity / ticks[-1]) >= least_gap:
+            ticks.append(maturity)
+    axes.set_xscale("log")
+    axes.set_xticks(ticks, [tenor_label(tick) for tick in ticks])
+    axes.xaxis.set_minor_locator(ticker.NullLocator())
+
+
+def date_axis(axes: Axes) -> None:
+    """Give the x axis short date labels that do not overlap."""
+    locator = dates.AutoDateLocator(minticks=3, maxticks=8)
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+
+
+def legend(axes: Axes, columns: int = 3) -> None:
+    """Put the legend under the panel, where it hides no data."""
+    box = axes.legend(
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        borderaxespad=4.2,
+        ncols=columns,
+        frameon=False,
+        fontsize=9,
+    )
+    for text in box.get_texts():
+        text.set_parse_math(False)

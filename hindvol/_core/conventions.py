@@ -1,0 +1,51 @@
+"""Day counts and the spelling of maturities."""
+
+import math
+import re
+from typing import Final
+
+from hindvol._core.errors import InputError
+
+TRADING_DAYS: Final = 252
+"""One daily return is 1/252 of a year."""
+
+CALENDAR_DAYS: Final = 365
+"""Maturities count ACT/365."""
+
+_TENOR = re.compile(
+    r"(\d+(?:\.\d*)?|\.\d+)\s*(?:(d)(?:ays?)?|(w)(?:ks?|eeks?)?|(m)(?:os?|ths?|onths?)?"
+    r"|(y)(?:rs?|ears?)?)?"
+)
+
+
+def parse_tenor(tenor: str | float) -> float:
+    """Years in a tenor such as ``"30d"``, ``"2w"``, ``"3m"`` or ``"1y"``; a number is years.
+
+    >>> parse_tenor("3M"), parse_tenor("73 days"), parse_tenor(2)
+    (0.25, 0.2, 2.0)
+    """
+    if not isinstance(tenor, str):
+        years = float(tenor)
+    elif match := _TENOR.fullmatch(tenor.strip().lower()):
+        count, days, weeks, months, _ = match.groups()
+        if days or weeks:
+            years = float(count) * (7 if weeks else 1) / CALENDAR_DAYS
+        else:
+            years = float(count) / (12 if months else 1)
+    else:
+        years = math.nan
+    if not 0 < years < math.inf:
+        raise InputError(f"{tenor!r} is not a maturity. Write it like 30d, 2w, 3m, 1y or 0.25.")
+    return years
+
+
+def tenor_label(years: float) -> str:
+    """The desk's spelling of a maturity in years.
+
+    >>> [tenor_label(t) for t in (1 / 12, 30 / 365, 1.5, 2.0, 0.3)]
+    ['1m', '30d', '18m', '2y', '0.3y']
+    """
+    for unit, count in (("y", years), ("m", years * 12), ("d", years * CALENDAR_DAYS)):
+        if round(count) > 0 and abs(count - round(count)) < 1e-6:
+            return f"{round(count)}{unit}"
+    return f"{years:.4g}y"

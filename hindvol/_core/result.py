@@ -1,0 +1,107 @@
+"""What all results share: a summary table, notes, warnings, JSON and notebook display."""
+
+import dataclasses
+import datetime as dt
+import html
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hindvol._core.conventions import tenor_label
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Result(ABC):
+    """Base of results. Subclasses are ``@dataclass(frozen=True, eq=False, repr=False)``."""
+
+    notes: tuple[str, ...] = ()
+    """Sentences on how the result was made: source, sampling, what was left out."""
+    warnings: tuple[str, ...] = ()
+    """Sentences on why a number in it may not be trusted."""
+
+    @property
+    @abstractmethod
+    def title(self) -> str:
+        """What this is, in a few words."""
+
+    @abstractmethod
+    def summary(self) -> pd.DataFrame:
+        """The main numbers. An index named ``maturity`` is in years."""
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The summary and any further short tables, by name."""
+        return {"summary": self.summary()}
+
+    def to_dict(self) -> dict[str, Any]:
+        """Title, tables, notes and warnings as plain values, ready for ``json.dumps``."""
+        return to_plain(
+            {"title": self.title, **self.tables(), "notes": self.notes, "warnings": self.warnings}
+        )
+
+    def __repr__(self) -> str:
+        table = with_tenor_labels(self.summary()).to_string(float_format="{:.5g}".format)
+        return "\n".join([self.title, table, *self._remarks()])
+
+    def _repr_html_(self) -> str:
+        table = with_tenor_labels(self.summary()).to_html(float_format="{:.5g}".format, border=0)
+        remarks = "".join(f"<li>{html.escape(remark)}</li>" for remark in self._remarks())
+        return f"<div><strong>{html.escape(self.title)}</strong>{table}<ul>{remarks}</ul></div>"
+
+    def _remarks(self) -> list[str]:
+        return [*self.notes, *(f"Warning: {warning}" for warning in self.warnings)]
+
+
+def with_tenor_labels(table: pd.DataFrame) -> pd.DataFrame:
+    """For display: spell index and column levels whose name ends in ``maturity`` as tenors."""
+
+    def label(value: Any) -> Any:
+        return tenor_label(value) if isinstance(value, float) and math.isfinite(value) else value
+
+    for axis, labels in enumerate(table.axes):
+        for level, name in enumerate(labels.names):
+            if str(name).endswith("maturity"):
+                table = table.rename(label, axis=axis, level=level if labels.nlevels > 1 else None)
+    return table
+
+
+def flat_table(table: pd.DataFrame) -> pd.DataFrame:
+    """A table with its index as ordinary columns and with text for column names."""
+    is_row_count = table.index.names == [None] and pd.api.types.is_integer_dtype(table.index)
+    flat = table.reset_index(drop=is_row_count)
+    if table.columns.name == "maturity":
+        flat.columns = [tenor_label(c) if isinstance(c, float) else c for c in flat.columns]
+    flat.columns = [
+        " ".join(map(str, name)).strip() if isinstance(name, tuple) else str(name)
+        for name in flat.columns
+    ]
+    return flat
+
+
+def to_plain(value: Any) -> Any:
+    """A value as JSON types, at full precision. Tables become lists of rows, NaN becomes None."""
+    if value is None or value is pd.NaT or value is pd.NA:
+        return None
+    if isinstance(value, pd.DataFrame):
+        return to_plain(flat_table(value).to_dict("records"))
+    if isinstance(value, Result):
+        return value.to_dict()
+    if isinstance(value, pd.Series | Mapping):
+        return {str(to_plain(key)): to_plain(item) for key, item in value.items()}
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        return {f.name: to_plain(getattr(value, f.name)) for f in dataclasses.fields(value)}
+    if isinstance(value, list | tuple | np.ndarray | pd.Index):
+        return [to_plain(item) for item in value]
+    if isinstance(value, np.datetime64):
+        return to_plain(pd.Timestamp(value))
+    if isinstance(value, np.generic):
+        return to_plain(value.item())
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, dt.date):
+        return value.isoformat().removesuffix("T00:00:00")
+    return str(value) if isinstance(value, PurePath) else value

@@ -1,0 +1,1 @@
+from ._history import SurfaceHistory as SurfaceHistory

@@ -1,0 +1,109 @@
+"""What hindvol knows about symbols: their spellings, calendars and trading hours."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+from hindvol._core.errors import InputError
+
+_LONGEST_SYMBOL = 40
+
+
+@dataclass(frozen=True)
+class Venue:
+    """Where and when a symbol trades. Times are minutes after midnight in ``zone``."""
+
+    calendar: str
+    zone: str
+    open_minute: int
+    close_minute: int
+
+
+_NEW_YORK = Venue("XNYS", "America/New_York", 9 * 60 + 30, 16 * 60)
+_EUREX = Venue("XEUR", "Europe/Berlin", 9 * 60, 17 * 60 + 30)
+_LONDON = Venue("XLON", "Europe/London", 8 * 60, 16 * 60 + 30)
+_SHANGHAI = Venue("XSHG", "Asia/Shanghai", 9 * 60 + 30, 15 * 60)
+_UNKNOWN = Venue("auto", _NEW_YORK.zone, _NEW_YORK.open_minute, _NEW_YORK.close_minute)
+
+_VENUES = {
+    symbol: venue
+    for venue, symbols in {
+        _NEW_YORK: "SPX XSP OEX SPY DJI NDX QQQ RUT IWM VIX VIX1D VIX9D VIX3M VIX6M VIX1Y VVIX "
+        "SKEW VXN VXD RVX",
+        _EUREX: "SX5E SX5P SXXP SXXE V2TX DAX",
+        _LONDON: "UKX",
+        _SHANGHAI: "510050 510300",
+    }.items()
+    for symbol in symbols.split()
+}
+
+_ALIASES = {
+    alias: symbol
+    for symbol, aliases in {
+        "SPX": "GSPC SPXW SPXPM SP500 S&P500 INX",
+        "VIX": "VIXW VIXCLS VX",
+        "VIX9D": "VXST",
+        "VIX3M": "VXV VXVCLS",
+        "VIX6M": "VXMT",
+        "DJI": "DJIA INDU",
+        "NDX": "NDXP",
+        "RUT": "RUTW RTY",
+        "SX5E": "STOXX50E ESTX50 EUROSTOXX50 OESX",
+        "V2TX": "VSTOXX V2X",
+        "DAX": "GDAXI",
+        "UKX": "FTSE FTSE100",
+        "510050": "510050.SH 510050.SS 510050.XSHG 50ETF SSE50ETF",
+        "510300": "510300.SH 510300.SS 510300.XSHG",
+    }.items()
+    for alias in aliases.split()
+}
+
+_VOLATILITY_INDEXES = {"SPX": "VIX", "SX5E": "V2TX", "NDX": "VXN", "RUT": "RVX", "DJI": "VXD"}
+
+
+def normalize_symbol(symbol: str) -> str:
+    """The one spelling under which a symbol is stored.
+
+    >>> [normalize_symbol(s) for s in ("^GSPC", "spxw", "SPX Index", "$SPX.X", "brk.b")]
+    ['SPX', 'SPX', 'SPX', 'SPX', 'BRK.B']
+    """
+    name = " ".join(unicodedata.normalize("NFKC", str(symbol)).upper().split())
+    name = re.sub(r"^[\^$._](?=\w)|( INDEX|\.X)$", "", name)
+    if not 0 < len(name) <= _LONGEST_SYMBOL or not name.isprintable():
+        raise InputError(
+            f"{str(symbol)[:60]!r} is not a symbol. "
+            f"Give one of 1 to {_LONGEST_SYMBOL} printable characters, such as SPX."
+        )
+    if name != symbol and name not in _VENUES:
+        # Stripping one mark may uncover another, and a stored symbol must map to itself.
+        return normalize_symbol(name)
+    return _ALIASES.get(name.replace(" ", ""), name)
+
+
+def venue_of(symbol: str) -> Venue:
+    """A symbol's calendar and hours. An unknown one has New York's hours and calendar "auto"."""
+    name = normalize_symbol(symbol)
+    if name.endswith((".SH", ".SS", ".XSHG")):
+        return _SHANGHAI
+    return _VENUES.get(name, _UNKNOWN)
+
+
+def calendar_of(symbol: str) -> str:
+    """The calendar that a symbol has unless a store sets another; ``"auto"`` if unknown."""
+    return venue_of(symbol).calendar
+
+
+def vix_symbol(symbol: str) -> str:
+    """The symbol under which an index's volatility futures and options are stored.
+
+    >>> vix_symbol("^GSPC"), vix_symbol("SIM")
+    ('VIX', 'SIM-VIX')
+    """
+    name = normalize_symbol(symbol)
+    return _VOLATILITY_INDEXES.get(name, f"{name}-VIX")
+
+
+def is_volatility_index(symbol: str) -> bool:
+    """Whether a symbol is the VIX or its like, whose options are written on futures."""
+    name = normalize_symbol(symbol)
+    return name in _VOLATILITY_INDEXES.values() or name.endswith("-VIX") or name.startswith("VIX")

@@ -1,0 +1,185 @@
+"""Intervals for smooth functions of the means of daily terms.
+
+Days are resampled in blocks, which keeps volatility clusters whole. Each resample is divided by
+its own jackknife error (the bootstrap-t), which adapts the interval to fat tails: a plain
+percentile interval is too narrow when a few days carry the sum.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from hindvol._core.errors import InputError
+
+Statistic = Callable[[np.ndarray], np.ndarray]
+"""Maps means of shape (..., terms) to values of shape (..., outputs)."""
+
+Scale = Literal["linear", "log", "fisher", "inverse"]
+"""Where an interval is built: log for positive values, fisher for correlations."""
+
+DRAWS = 499
+SEED = 0
+_DRAWS_PER_TASK = 50
+_ALMOST_ONE = 1 - 1e-15
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Sums and counts of daily terms over adjacent blocks of days. NaN terms are not counted."""
+
+    sums: np.ndarray
+    counts: np.ndarray
+
+    @classmethod
+    def of(cls, terms: ArrayLike, length: int | None = None) -> "Blocks":
+        """Cut terms of shape (days, terms) into blocks of about ``length`` days (√days)."""
+        values = np.asarray(terms, dtype=float).reshape(np.shape(terms)[0], -1)
+        starts = block_starts(len(values), length)
+        known = np.isfinite(values)
+        sums = np.add.reduceat(np.where(known, values, 0.0), starts)
+        counts = np.add.reduceat(known.astype(float), starts)
+        return cls(sums, counts[:, :1] if (counts == counts[:, :1]).all() else counts)
+
+    def __len__(self) -> int:
+        return len(self.sums)
+
+    def means(self, weights: np.ndarray | None = None) -> np.ndarray:
+        """The mean of each term; with weights of shape (draws, blocks), one row a draw."""
+        weights = np.ones(len(self)) if weights is None else weights
+        with np.errstate(invalid="ignore"):
+            return (weights @ self.sums) / (weights @ self.counts)
+
+    def leave_one_out(self, weights: np.ndarray | None = None) -> np.ndarray:
+        """The means without each block in turn, of shape (..., blocks, terms)."""
+        weights = np.ones(len(self)) if weights is None else weights
+        sums, counts = weights @ self.sums, weights @ self.counts
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return (sums[..., None, :] - self.sums) / (counts[..., None, :] - self.counts)
+
+    def draw_weights(self, draws: int = DRAWS, seed: int = SEED) -> np.ndarray:
+        """How often each resample holds each block, of shape (draws, blocks)."""
+        count = len(self)
+        picks = np.random.default_rng(seed).integers(count, size=(draws, count))
+        picks += count * np.arange(draws)[:, None]
+        return np.bincount(picks.ravel(), minlength=picks.size).reshape(picks.shape).astype(float)
+
+
+@dataclass(frozen=True)
+class Interval:
+    lower: np.ndarray
+    upper: np.ndarray
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """Estimates with what it takes to give their interval at any level."""
+
+    value: np.ndarray
+    error: np.ndarray
+    """Standard error on ``scale``."""
+    degrees: np.ndarray | float
+    """Of the Student law whose quantile is the least multiple of ``error`` that is used."""
+    scale: Scale = "linear"
+    pivots: np.ndarray | None = None
+    """Studentized resamples, of shape (draws, outputs)."""
+
+    def interval(self, level: float = 0.95) -> Interval:
+        if not 0 < level < 1:
+            raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
+        below = above = special.stdtrit(self.degrees, (1 + level) / 2)
+        if self.pivots is not None:
+            low, high = _quantiles(self.pivots, np.array([1 - level, 1 + level]) / 2)
+            below, above = np.fmax(below, high), np.fmax(above, -low)
+        center = to_scale(self.value, self.scale)
+        ends = [_from_scale(center + k * self.error, self.scale) for k in (-below, above)]
+        return Interval(np.minimum(*ends), np.maximum(*ends))
+
+
+def block_starts(days: int, length: int | None = None) -> np.ndarray:
+    """First rows of at least two blocks of nearly equal length, by default about √days."""
+    count = max(2, round(days / (length or math.sqrt(days))))
+    return np.arange(count) * days // count
+
+
+def bootstrap(
+    terms: ArrayLike,
+    statistic: Statistic,
+    *,
+    scale: Scale = "linear",
+    block: int | None = None,
+    draws: int = DRAWS,
+    seed: int = SEED,
+    scheduler: str | None = None,
+) -> Uncertainty:
+    """Studentized block bootstrap of ``statistic(means of terms)``.
+
+    ``terms`` has one row a day. With a Dask ``scheduler`` the same resamples are shared among
+    its workers, so the result is identical; ``statistic`` must then pickle.
+    """
+    blocks = Blocks.of(terms, block)
+    with np.errstate(all="ignore"):
+        value = statistic(blocks.means())
+        error = jackknife_error(to_scale(statistic(blocks.leave_one_out()), scale))
+    weights = blocks.draw_weights(draws, seed)
+    tasks = [weights[i : i + _DRAWS_PER_TASK] for i in range(0, draws, _DRAWS_PER_TASK)]
+    work = partial(_pivots, blocks, statistic, scale, to_scale(value, scale))
+    if scheduler is None:
+        # Milliseconds of work: starting local workers would cost more than it saves.
+        pivots = list(map(work, tasks))
+    else:
+        from hindvol._core.parallel import parallel_map
+
+        pivots = list(parallel_map(work, tasks, scheduler=scheduler))
+    return Uncertainty(value, error, len(blocks) - 1, scale, np.concatenate(pivots))
+
+
+def jackknife_error(left_out: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+    """Standard error from values of shape (..., blocks, outputs), each without one block."""
+    count = left_out.shape[-2]
+    share = np.full((1, count), 1 / count) if weights is None else weights[..., None, :] / count
+    spread = left_out - share @ left_out
+    return np.sqrt((count - 1) * (share @ spread**2))[..., 0, :]
+
+
+def to_scale(values: np.ndarray, scale: Scale) -> np.ndarray:
+    with np.errstate(all="ignore"):
+        if scale == "log":
+            return np.log(values)
+        if scale == "fisher":
+            return np.arctanh(np.clip(values, -_ALMOST_ONE, _ALMOST_ONE))
+        return 1 / values if scale == "inverse" else values
+
+
+def _from_scale(values: np.ndarray, scale: Scale) -> np.ndarray:
+    with np.errstate(all="ignore"):
+        if scale == "log":
+            return np.exp(values)
+        if scale == "fisher":
+            return np.tanh(values)
+        return 1 / np.maximum(values, 0.0) if scale == "inverse" else values
+
+
+def _pivots(
+    blocks: Blocks, statistic: Statistic, scale: Scale, center: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
+    with np.errstate(all="ignore"):
+        values = to_scale(statistic(blocks.means(weights)), scale)
+        left_out = to_scale(statistic(blocks.leave_one_out(weights)), scale)
+        # A block that was not drawn cannot be left out: the sums without it mean nothing.
+        left_out = np.where(weights[..., None] > 0, left_out, 0.0)
+        return (values - center) / jackknife_error(left_out, weights)
+
+
+def _quantiles(draws: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
+    """Order statistics of the finite draws in each column; NaN where there are none."""
+    finite = np.isfinite(draws)
+    ordered = np.sort(np.where(finite, draws, np.nan), axis=0)
+    count = finite.sum(axis=0)
+    ranks = np.rint(probabilities[:, None] * (count + 1)).astype(int) - 1
+    return np.take_along_axis(ordered, np.clip(ranks, 0, np.maximum(count - 1, 0)), axis=0)

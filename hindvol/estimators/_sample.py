@@ -1,0 +1,194 @@
+"""Inputs aligned by date and paired into changes, with a count of all that is left out."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from functools import reduce
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from hindvol._core.conventions import TRADING_DAYS
+from hindvol._core.errors import InputError, InsufficientDataError
+from hindvol.data._calendars import HOLE, Calendar, infer_calendar, one_day_steps, sessions
+
+Sampling = Literal["daily", "weekly", "monthly"]
+
+PERIODS_PER_YEAR: Mapping[str, int] = {"daily": TRADING_DAYS, "weekly": 52, "monthly": 12}
+LEAST_CHANGES = 20
+"""Below this there are too few blocks to resample."""
+
+MISSING = "missing value"
+NON_POSITIVE = "non-positive value"
+
+Inputs = Mapping[str, pd.Series | pd.DataFrame]
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Values at both ends of each change.
+
+    Arrays have a row a change and a column a maturity. Where any input is unusable at either
+    end, all of them are NaN, so that every sum runs over the same days.
+    """
+
+    previous: pd.DatetimeIndex
+    current: pd.DatetimeIndex
+    columns: pd.Index
+    before: Mapping[str, np.ndarray]
+    after: Mapping[str, np.ndarray]
+    used: pd.Series
+    """Changes that count, by maturity."""
+    left_out: pd.DataFrame
+    """By maturity, with a column for each reason that arose."""
+    calendar: str
+    sampling: Sampling = "daily"
+
+    @property
+    def periods_per_year(self) -> int:
+        return PERIODS_PER_YEAR[self.sampling]
+
+    def change(self, name: str) -> np.ndarray:
+        return self.after[name] - self.before[name]
+
+    def log_change(self, name: str) -> np.ndarray:
+        return np.log(self.after[name] / self.before[name])
+
+    def frame(self, values: np.ndarray) -> pd.DataFrame:
+        """Values by the date on which their change ends."""
+        return pd.DataFrame(values, index=self.current, columns=self.columns)
+
+    def require(self, least: int = LEAST_CHANGES) -> "Sample":
+        """The sample itself, unless no maturity has ``least`` changes."""
+        if self.used.max() >= least:
+            return self
+        lost = describe_left_out(self.left_out)
+        if HOLE in self.left_out and self.left_out[HOLE].max() > self.used.max():
+            lost += " Most rows are not consecutive sessions: check the dates and the calendar."
+        raise InsufficientDataError(
+            f"At least {least} {self.sampling} changes are needed, and the data has "
+            f"{self.used.max()}. {lost} Give a longer history.".replace("  ", " ")
+        )
+
+    def notes(self) -> tuple[str, ...]:
+        """Sentences on the period, the sampling and what was left out."""
+        counted = "consecutive rows" if self.calendar == "rows" else f"the {self.calendar} calendar"
+        period = (
+            f"Sampled {self.sampling} on {counted}, from {self.previous[0]:%Y-%m-%d} to "
+            f"{self.current[-1]:%Y-%m-%d}."
+        )
+        return tuple(filter(None, (period, describe_left_out(self.left_out))))
+
+
+def pair_up(
+    inputs: Inputs,
+    *,
+    calendar: Calendar = "auto",
+    sampling: Sampling = "daily",
+    signed: Collection[str] = (),
+) -> Sample:
+    """Pair each session with the one before, or each week's or month's last with the one before.
+
+    ``inputs`` come from ``as_spot`` and ``as_history``; frames share their columns. Values must
+    be positive unless their name is in ``signed``.
+    """
+    if sampling not in PERIODS_PER_YEAR:
+        raise InputError(f"sampling must be daily, weekly or monthly, not {sampling!r}.")
+    dates, values = align(inputs)
+    calendar = resolve_calendar(calendar, dates, values)
+    steps = one_day_steps(dates, calendar)
+    previous, current, skipped = steps.previous, steps.current, steps.left_out
+    if sampling != "daily":
+        previous, current, skipped = _period_steps(dates, calendar, sampling)
+    frames = [data for data in inputs.values() if data.ndim == 2]
+    columns = frames[0].columns if frames else pd.Index(list(inputs)[:1])
+    starts, ends = dates.searchsorted(previous), dates.searchsorted(current)
+    missing = np.zeros((len(dates), len(columns)), dtype=bool)
+    non_positive = missing.copy()
+    for name, array in values.items():
+        missing |= np.isnan(array)
+        non_positive |= (array <= 0) & (name not in signed)
+    non_positive = non_positive[starts] | non_positive[ends]
+    missing = (missing[starts] | missing[ends]) & ~non_positive
+    usable = ~(missing | non_positive)
+    counts = {**skipped, MISSING: missing.sum(axis=0), NON_POSITIVE: non_positive.sum(axis=0)}
+    return Sample(
+        previous=previous,
+        current=current,
+        columns=columns,
+        before={name: np.where(usable, array[starts], np.nan) for name, array in values.items()},
+        after={name: np.where(usable, array[ends], np.nan) for name, array in values.items()},
+        used=pd.Series(usable.sum(axis=0), index=columns),
+        left_out=count_table(counts, columns),
+        calendar=steps.calendar,
+        sampling=sampling,
+    )
+
+
+def align(inputs: Inputs) -> tuple[pd.DatetimeIndex, dict[str, np.ndarray]]:
+    """Every date that any input has while all of them run, and each input on those dates."""
+    indexes = [data.index for data in inputs.values()]
+    dates = reduce(pd.Index.union, indexes)
+    dates = dates[dates.slice_indexer(max(i[0] for i in indexes), min(i[-1] for i in indexes))]
+    if dates.empty:
+        spans = "; ".join(
+            f"{name} runs from {data.index[0]:%Y-%m-%d} to {data.index[-1]:%Y-%m-%d}"
+            for name, data in inputs.items()
+        )
+        raise InsufficientDataError(f"The inputs share no date: {spans}. Give the same period.")
+    return dates, {
+        name: data.reindex(dates).to_numpy().reshape(len(dates), -1)
+        for name, data in inputs.items()
+    }
+
+
+def resolve_calendar(
+    calendar: Calendar, dates: pd.DatetimeIndex, values: Mapping[str, np.ndarray]
+) -> Calendar:
+    """Settle "auto" from the rows that hold a value: a blank row is often a holiday."""
+    if not (isinstance(calendar, str) and calendar.lower() == "auto"):
+        return calendar
+    return infer_calendar(dates[np.isfinite(np.hstack(list(values.values()))).any(axis=1)])
+
+
+def count_table(counts: Mapping[str, int | np.ndarray], labels: pd.Index) -> pd.DataFrame:
+    """Counts by label, with a column for each reason that arose."""
+    arisen = {reason: count for reason, count in counts.items() if np.any(count)}
+    table = np.zeros((len(labels), len(arisen)), dtype=int)
+    for column, count in enumerate(arisen.values()):
+        table[:, column] = count
+    return pd.DataFrame(table, index=labels, columns=pd.Index(list(arisen), name="reason"))
+
+
+def describe_left_out(left_out: pd.DataFrame) -> str:
+    """One sentence on what was left out, or no text if nothing was."""
+    parts = [
+        f"{'' if counts.min() == counts.max() else 'up to '}{counts.max():,} ({reason})"
+        for reason, counts in zip(left_out.columns, left_out.to_numpy().T, strict=True)
+    ]
+    return f"Left out: {', '.join(parts)}." if parts else ""
+
+
+def period_numbers(dates: pd.DatetimeIndex, sampling: Sampling) -> np.ndarray:
+    """The number of each date's week, Monday to Sunday, or month."""
+    if sampling == "monthly":
+        return dates.to_numpy().astype("datetime64[M]").astype(np.int64)
+    # Day 0 of NumPy's dates is a Thursday.
+    return (dates.to_numpy().astype("datetime64[D]").astype(np.int64) + 3) // 7
+
+
+def _period_steps(
+    dates: pd.DatetimeIndex, calendar: Calendar, sampling: Sampling
+) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex, Mapping[str, int]]:
+    if isinstance(calendar, str) and calendar.lower() == "rows":
+        open_days = dates
+    else:
+        # Looking past the last row tells whether its week or month is complete.
+        open_days = sessions(calendar, dates[0], dates[-1] + pd.Timedelta(days=31))
+    periods = period_numbers(open_days, sampling)
+    closes = open_days[np.diff(periods, append=np.inf) > 0]
+    closes = closes[closes <= dates[-1]]
+    held = dates[dates.isin(closes)]
+    adjacent = np.diff(period_numbers(held, sampling)) == 1
+    holes = max(len(closes) - 1, 0) - int(adjacent.sum())
+    return held[:-1][adjacent], held[1:][adjacent], {HOLE: holes}

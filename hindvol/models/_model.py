@@ -1,0 +1,265 @@
+"""The interface that all models share, and what follows from a model's kernel alone."""
+
+import dataclasses
+import functools
+import importlib
+import pkgutil
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from hindvol._core.errors import InputError
+from hindvol.models._curve import (
+    CurveLike,
+    Maturities,
+    VarianceCurve,
+    as_curve,
+    as_maturities,
+    by_maturity,
+)
+from hindvol.models._kernels import Array
+from hindvol.models._parameters import Parameter
+from hindvol.models._quadrature import graded_rule, reversed_rule
+
+DEFAULT_VOL = 0.2
+_UNIT = graded_rule(0.0, 1.0)
+_REGISTRY: dict[str, type["Model"]] = {}
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Model(ABC):
+    """A diffusion of forward variances: dξ_t^u/ξ_t^u = Σ_a kernel_a(u − t) dW_a.
+
+    A subclass is a frozen dataclass with a ``name``, fields made by ``parameter()`` and a
+    ``kernel``. It then joins ``model_names()``, and every method here works on it.
+
+    Methods take maturities in years or as tenors, and a ``curve``: a ``VarianceCurve`` or VS
+    variances by maturity. The default is the model's own, ``vs_curve()``.
+    Equation numbers are those of Bergomi, *Stochastic Volatility Modeling*.
+    """
+
+    name: ClassVar[str]
+    _ordered: ClassVar[tuple[str, ...]] = ()
+    """Parameters that a fit keeps in decreasing order, to tell the factors apart."""
+
+    def __init_subclass__(cls) -> None:
+        if "name" in vars(cls):
+            taken = _REGISTRY.get(cls.name, cls)
+            if taken is not cls and taken.__module__.startswith(f"{__package__}."):
+                raise InputError(f"A model is already named {cls.name!r}. Choose another name.")
+            _REGISTRY[cls.name] = cls
+
+    def __post_init__(self) -> None:
+        for declared in self.parameters():
+            declared._check(getattr(self, declared.name), self.name)
+        if np.linalg.eigvalsh(self._joint_correlations())[0] < -1e-9:
+            raise InputError(
+                f"The {self.name} model's spot correlations {list(self.spot_correlations())} "
+                "cannot hold together with the correlation between its factors. "
+                "Bring them closer to zero."
+            )
+
+    @abstractmethod
+    def kernel(self, lag: Array) -> Sequence[Array]:
+        """For each factor, the lognormal volatility of the forward variance ``lag`` years ahead.
+
+        Use only NumPy operations: in a fit, each parameter is an array of candidates.
+        """
+
+    def factor_correlations(self) -> Sequence[Sequence[Any]]:
+        """The correlation matrix of the factors, as rows. By default they are independent."""
+        return np.eye(len(self.kernel(np.ones(1)))).tolist()
+
+    def spot_correlations(self) -> Sequence[Any]:
+        """The correlation of the spot with each factor. By default there is none."""
+        return [0.0] * len(self.factor_correlations())
+
+    @classmethod
+    def parameters(cls) -> list[Parameter]:
+        """The model's parameters, with the ranges that a fit searches."""
+        return [
+            Parameter(name=field.name, default=field.default, **field.metadata["parameter"])  # type: ignore[arg-type]
+            for field in dataclasses.fields(cls)
+            if "parameter" in field.metadata
+        ]
+
+    def vs_curve(self) -> VarianceCurve:
+        """Today's VS curve: flat at 20% for a model that accepts any curve."""
+        return VarianceCurve.flat(DEFAULT_VOL)
+
+    def vs_covariance(self, maturities: Maturities, curve: CurveLike | None = None) -> pd.DataFrame:
+        """The covariance per year of d ln V between VS variances V of these maturities (7.21)."""
+        years = as_maturities(maturities)
+        index = pd.Index(years, name="maturity")
+        loadings = self._loadings(np.zeros_like(years), years, self._curve(curve))
+        return pd.DataFrame(self._covariance(loadings), index, index)
+
+    def vs_correlation(
+        self, maturities: Maturities, curve: CurveLike | None = None
+    ) -> pd.DataFrame:
+        """The correlation between moves of the VS variances of these maturities."""
+        covariance = self.vs_covariance(maturities, curve)
+        scale = np.sqrt(np.diag(covariance))
+        return covariance / np.outer(scale, scale)
+
+    def variance_of_vs_variance(
+        self, maturities: Maturities, curve: CurveLike | None = None
+    ) -> pd.Series:
+        """The variance per year of d ln V, for the VS variance V of each maturity."""
+        covariance = self.vs_covariance(maturities, curve)
+        return by_maturity(np.diag(covariance), covariance.index, "variance_of_vs_variance")
+
+    def vol_of_vs_vol(self, maturities: Maturities, curve: CurveLike | None = None) -> pd.Series:
+        """The lognormal volatility ν_T of the VS volatility, half that of its square (7.39)."""
+        return (self.variance_of_vs_variance(maturities, curve) ** 0.5 / 2).rename("vol_of_vs_vol")
+
+    def atmf_skew(self, maturities: Maturities, curve: CurveLike | None = None) -> pd.Series:
+        """dσ/d ln K at the forward, at order one in vol of vol (9.1).
+
+        S_T = ∫∫ μ(t, u) du dt / (2 σ_T³ T²), where μ is the spot/variance covariance.
+        """
+        years, curve = as_maturities(maturities), self._curve(curve)
+        total = np.array([self._total_spot_covariance(maturity, curve) for maturity in years])
+        skew = total / (2 * curve.vs_variance(years) ** 1.5 * years**2)
+        return by_maturity(skew, years, "atmf_skew")
+
+    def ssr(self, maturities: Maturities, curve: CurveLike | None = None) -> pd.Series:
+        """The skew stickiness ratio at lowest order in vol of vol (9.4); NaN with no skew.
+
+        It is the slope of the ATMF volatility against ln S, in units of the ATMF skew.
+        """
+        years, curve = as_maturities(maturities), self._curve(curve)
+        spot_loading = self._along_spot(self._loadings(np.zeros_like(years), years, curve))
+        slope = spot_loading * np.sqrt(curve.vs_variance(years) / curve.forward_variance(0.0)) / 2
+        skew = self.atmf_skew(years, curve)
+        return (slope / skew.where(skew != 0)).rename("ssr")
+
+    # What a model overrides when its forward variances are not lognormal.
+
+    def _shocks(self, time: ArrayLike, lag: Array, curve: VarianceCurve) -> Sequence[Array]:
+        """Each factor's normal volatility of ξ(time + lag) at ``time``, along today's curve."""
+        forward = curve.forward_variance(time + lag)
+        return [forward * decay for decay in self.kernel(lag)]
+
+    def _level_scale(self, level: ArrayLike) -> Any:
+        """How the kernel scales when the curve is flat at ``level`` and not at the model's own."""
+        return 1.0
+
+    # Flat curves, on plain arrays. These broadcast over the candidates of a fit.
+
+    @classmethod
+    def _candidates(cls, **values: ArrayLike) -> Self:
+        """An unchecked instance for the ``_flat_*`` methods, which then gain leading axes.
+
+        Each value is a number, or an array with one entry for each candidate.
+        """
+        model = object.__new__(cls)
+        for field in dataclasses.fields(cls):
+            value = values.get(field.name, field.default)
+            is_array = isinstance(value, np.ndarray)
+            object.__setattr__(model, field.name, value[..., None] if is_array else value)  # type: ignore[index]
+        return model
+
+    def _mean_kernel(self, maturities: Array) -> Sequence[Array]:
+        """The kernel's mean up to each maturity. Override it where there is a closed form."""
+        return self._average_kernel(maturities, _UNIT.weights)
+
+    def _weighted_kernel(self, maturities: Array) -> Sequence[Array]:
+        """The integral of (1 − s) kernel(sT) for s in [0, 1]. It may have a closed form too."""
+        return self._average_kernel(maturities, _UNIT.weights * (1 - _UNIT.nodes))
+
+    def _average_kernel(self, maturities: Array, weights: Array) -> list[Array]:
+        lags = np.outer(maturities, _UNIT.nodes)
+        kernels = [decay + np.zeros(lags.size) for decay in self.kernel(lags.ravel())]
+        return [decay.reshape(*decay.shape[:-1], *lags.shape) @ weights for decay in kernels]
+
+    def _flat_loadings(self, maturities: Array, level: ArrayLike | None = None) -> list[Array]:
+        """Each factor's volatility of d ln V, if the curve is flat at ``level`` up to each maturity."""
+        scale = 1.0 if level is None else self._level_scale(level)
+        return [mean * scale for mean in self._mean_kernel(maturities)]
+
+    def _flat_variance(self, maturities: Array, level: ArrayLike | None = None) -> Array:
+        loadings = self._flat_loadings(maturities, level)
+        return sum(a * b for a, b in zip(loadings, self._correlated(loadings), strict=True))  # type: ignore[return-value]
+
+    def _flat_covariance(self, maturities: Array, level: ArrayLike | None = None) -> Array:
+        return self._covariance(self._flat_loadings(maturities, level))
+
+    def _flat_skews(self, maturities: Array, level: ArrayLike | None = None) -> list[Array]:
+        """The ATMF skew for each unit of each spot correlation, in which it is linear (9.20)."""
+        scale = 0.5 if level is None else self._level_scale(level) / 2
+        return [weighted * scale for weighted in self._weighted_kernel(maturities)]
+
+    # Shared steps.
+
+    def _curve(self, curve: CurveLike | None) -> VarianceCurve:
+        return self.vs_curve() if curve is None else as_curve(curve)
+
+    def _loadings(
+        self, start: Array, end: Array, curve: VarianceCurve, time: ArrayLike = 0.0
+    ) -> list[Array]:
+        """Each factor's lognormal volatility, at ``time``, of the VS variance from start to end."""
+        rule = graded_rule(start, end, curve._breaks)
+        total = rule.integrate(curve.forward_variance(rule.nodes))
+        now = np.asarray(time, dtype=float)[..., None]
+        return [rule.integrate(one) / total for one in self._shocks(now, rule.nodes - now, curve)]
+
+    def _total_spot_covariance(self, maturity: float, curve: VarianceCurve) -> float:
+        outer = reversed_rule(0.0, maturity, curve._breaks)
+        inner = graded_rule(outer.nodes, maturity, curve._breaks)
+        times = outer.nodes[:, None]
+        shock = inner.integrate(self._along_spot(self._shocks(times, inner.nodes - times, curve)))
+        return float(outer.integrate(np.sqrt(curve.forward_variance(outer.nodes)) * shock))
+
+    def _along_spot(self, loadings: Sequence[Array]) -> Array:
+        return sum(rho * one for rho, one in zip(self.spot_correlations(), loadings, strict=True))
+
+    def _correlated(self, loadings: Sequence[Array]) -> list[Array]:
+        return [
+            sum(rho * one for rho, one in zip(row, loadings, strict=True))
+            for row in self.factor_correlations()
+        ]
+
+    def _covariance(self, loadings: Sequence[Array]) -> Array:
+        pairs = zip(loadings, self._correlated(loadings), strict=True)
+        return sum(a[..., :, None] * b[..., None, :] for a, b in pairs)  # type: ignore[return-value]
+
+    def _joint_correlations(self) -> Array:
+        """The correlation matrix of the spot, first, and the factors."""
+        spot = self.spot_correlations()
+        rows = zip(spot, self.factor_correlations(), strict=True)
+        return np.array([[1.0, *spot], *([rho, *row] for rho, row in rows)], dtype=float)
+
+
+def model_names() -> list[str]:
+    """The names of all models: those in this package, and any subclass defined since.
+
+    >>> "two-factor" in model_names()
+    True
+    """
+    _import_models()
+    return sorted(_REGISTRY)
+
+
+def model_class(name: str) -> type[Model]:
+    """The model of a given name.
+
+    >>> model_class("two-factor").__name__
+    'TwoFactor'
+    """
+    key = name.strip().lower().replace("_", "-").replace(" ", "-")
+    if key not in model_names():
+        raise InputError(f"No model is named {name!r}. Choose from {', '.join(model_names())}.")
+    return _REGISTRY[key]
+
+
+@functools.cache
+def _import_models() -> None:
+    package = importlib.import_module("hindvol.models")
+    for module in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
+        if not module.ispkg:
+            importlib.import_module(module.name)

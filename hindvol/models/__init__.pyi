@@ -3,10 +3,15 @@ from ._black import BlackGreeks as BlackGreeks
 from ._black import black_greeks as black_greeks
 from ._black import black_price as black_price
 from ._curve import VarianceCurve as VarianceCurve
+from ._delayed_heston import DelayedHeston as DelayedHeston
+from ._double_reverting import DoubleHeston as DoubleHeston
+from ._double_reverting import DoubleLognormal as DoubleLognormal
+from ._heston import Heston as Heston
 from ._implied_vol import implied_vol as implied_vol
 from ._model import Model as Model
 from ._model import model_class as model_class
 from ._model import model_names as model_names
 from ._parameters import parameter as parameter
+from ._power_law import PowerLaw as PowerLaw
 from ._student import StudentReturns as StudentReturns
 from ._two_factor import TwoFactor as TwoFactor

@@ -8,11 +8,22 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from hindvol._core.conventions import parse_tenor, tenor_label
+from hindvol._core.conventions import CALENDAR_DAYS, parse_tenor, tenor_label
 from hindvol._core.errors import InputError
 from hindvol.models._kernels import Array, mean_decay, mean_relay, relay
 
 Maturities = float | str | Iterable[float | str]
+
+VIX_WINDOW = 30 / CALENDAR_DAYS
+
+
+@dataclasses.dataclass(frozen=True)
+class Window:
+    """The mean variance from ``start`` to ``end``, as it is known at the time ``seen``."""
+
+    start: float
+    end: float
+    seen: float
 
 
 def as_maturities(maturities: Maturities) -> Array:
@@ -161,6 +172,11 @@ class RevertingCurve(VarianceCurve):
         fast = np.multiply(self.short_reversion, maturities)
         slow = np.multiply(self.long_reversion, maturities)
         return self._mix(mean_decay(fast), mean_relay(fast, slow))
+
+    def _mid_variance(self, times: ArrayLike) -> Array:
+        """The expected level z2 at each time."""
+        decay = np.exp(-np.multiply(self.long_reversion, times))
+        return self.long_variance + (self.mid_variance - self.long_variance) * decay
 
     def _mix(self, short_weight: Array, mid_weight: Array) -> Array:
         return (

@@ -14,14 +14,17 @@ from numpy.typing import ArrayLike
 
 from hindvol._core.errors import InputError
 from hindvol.models._curve import (
+    VIX_WINDOW,
     CurveLike,
     Maturities,
     VarianceCurve,
+    Window,
     as_curve,
     as_maturities,
     by_maturity,
 )
 from hindvol.models._kernels import Array
+from hindvol.models._lognormal_basket import LognormalBasket
 from hindvol.models._parameters import Parameter
 from hindvol.models._quadrature import graded_rule, reversed_rule
 
@@ -94,17 +97,14 @@ class Model(ABC):
     def vs_covariance(self, maturities: Maturities, curve: CurveLike | None = None) -> pd.DataFrame:
         """The covariance per year of d ln V between VS variances V of these maturities (7.21)."""
         years = as_maturities(maturities)
-        index = pd.Index(years, name="maturity")
         loadings = self._loadings(np.zeros_like(years), years, self._curve(curve))
-        return pd.DataFrame(self._covariance(loadings), index, index)
+        return _square_table(self._covariance(loadings), years)
 
     def vs_correlation(
         self, maturities: Maturities, curve: CurveLike | None = None
     ) -> pd.DataFrame:
         """The correlation between moves of the VS variances of these maturities."""
-        covariance = self.vs_covariance(maturities, curve)
-        scale = np.sqrt(np.diag(covariance))
-        return covariance / np.outer(scale, scale)
+        return _correlation(self.vs_covariance(maturities, curve))
 
     def variance_of_vs_variance(
         self, maturities: Maturities, curve: CurveLike | None = None
@@ -138,6 +138,47 @@ class Model(ABC):
         skew = self.atmf_skew(years, curve)
         return (slope / skew.where(skew != 0)).rename("ssr")
 
+    def variance_swap_strike(
+        self, maturities: Maturities, curve: CurveLike | None = None
+    ) -> pd.Series:
+        """The expected realized variance, annualised: the VS curve at these maturities."""
+        years = as_maturities(maturities)
+        return by_maturity(self._curve(curve).vs_variance(years), years, "vs_variance")
+
+    def volatility_swap_strike(
+        self, maturities: Maturities, curve: CurveLike | None = None, *, second_order: bool = False
+    ) -> pd.Series:
+        """The expected realized volatility E√V, for variance V sampled continuously.
+
+        ``second_order`` gives Brockhaus and Long's √E[V] − Var[V]/(8 E[V]^1.5) instead, which
+        needs a small vol of vol, and is NaN where it is not positive.
+        """
+        years = as_maturities(maturities)
+        windows = [Window(0.0, maturity, seen=maturity) for maturity in years]
+        return by_maturity(self._roots(windows, curve, second_order), years, "volatility_swap")
+
+    def vix_futures(
+        self, expiries: Maturities, curve: CurveLike | None = None, *, second_order: bool = False
+    ) -> pd.Series:
+        """The expected 30-day VS volatility at each expiry, as a decimal: 0.2 is a VIX of 20.
+
+        ``second_order`` gives the convexity expansion that Awalee uses (equation 5) instead.
+        """
+        years = as_maturities(expiries)
+        windows = [Window(expiry, expiry + VIX_WINDOW, seen=expiry) for expiry in years]
+        return by_maturity(self._roots(windows, curve, second_order), years, "vix_future")
+
+    def vix_futures_correlation(
+        self, expiries: Maturities, curve: CurveLike | None = None
+    ) -> pd.DataFrame:
+        """The instantaneous correlations of VIX futures (section 7.7.5).
+
+        They are taken as those of the forward VS variances on which the futures settle.
+        """
+        years = as_maturities(expiries)
+        loadings = self._loadings(years, years + VIX_WINDOW, self._curve(curve))
+        return _correlation(_square_table(self._covariance(loadings), years))
+
     # What a model overrides when its forward variances are not lognormal.
 
     def _shocks(self, time: ArrayLike, lag: Array, curve: VarianceCurve) -> Sequence[Array]:
@@ -148,6 +189,14 @@ class Model(ABC):
     def _level_scale(self, level: ArrayLike) -> Any:
         """How the kernel scales when the curve is flat at ``level`` and not at the model's own."""
         return 1.0
+
+    def _window_variance(self, window: Window, curve: VarianceCurve) -> float:
+        """The variance of the window's VS variance, when it is seen."""
+        return LognormalBasket.of(self._lag_covariance, window, curve).variance()
+
+    def _mean_root(self, window: Window, curve: VarianceCurve) -> float:
+        """The expectation of the window's VS volatility, when it is seen."""
+        return LognormalBasket.of(self._lag_covariance, window, curve).mean_root()
 
     # Flat curves, on plain arrays. These broadcast over the candidates of a fit.
 
@@ -178,13 +227,13 @@ class Model(ABC):
         return [decay.reshape(*decay.shape[:-1], *lags.shape) @ weights for decay in kernels]
 
     def _flat_loadings(self, maturities: Array, level: ArrayLike | None = None) -> list[Array]:
-        """Each factor's volatility of d ln V, if the curve is flat at ``level`` up to each maturity."""
+        """Each factor's volatility of d ln V, on a curve flat at each maturity's ``level``."""
         scale = 1.0 if level is None else self._level_scale(level)
         return [mean * scale for mean in self._mean_kernel(maturities)]
 
     def _flat_variance(self, maturities: Array, level: ArrayLike | None = None) -> Array:
         loadings = self._flat_loadings(maturities, level)
-        return sum(a * b for a, b in zip(loadings, self._correlated(loadings), strict=True))  # type: ignore[return-value]
+        return _inner(loadings, self._correlated(loadings))
 
     def _flat_covariance(self, maturities: Array, level: ArrayLike | None = None) -> Array:
         return self._covariance(self._flat_loadings(maturities, level))
@@ -208,6 +257,26 @@ class Model(ABC):
         now = np.asarray(time, dtype=float)[..., None]
         return [rule.integrate(one) / total for one in self._shocks(now, rule.nodes - now, curve)]
 
+    def _roots(
+        self, windows: list[Window], curve: CurveLike | None, second_order: bool
+    ) -> list[float]:
+        today = self._curve(curve)
+
+        def root(window: Window) -> float:
+            mean = float(today.forward_vs_variance(window.start, window.end))
+            if np.isnan(mean):
+                return np.nan
+            if not second_order:
+                return self._mean_root(window, today)
+            expansion = mean**0.5 - self._window_variance(window, today) / (8 * mean**1.5)
+            return expansion if expansion > 0 else np.nan
+
+        return [root(window) for window in windows]
+
+    def _lag_covariance(self, first: Array, second: Array) -> Array:
+        """The covariance per year of the log forward variances at two lags."""
+        return _inner(self.kernel(first), self._correlated(self.kernel(second)))
+
     def _total_spot_covariance(self, maturity: float, curve: VarianceCurve) -> float:
         outer = reversed_rule(0.0, maturity, curve._breaks)
         inner = graded_rule(outer.nodes, maturity, curve._breaks)
@@ -216,23 +285,35 @@ class Model(ABC):
         return float(outer.integrate(np.sqrt(curve.forward_variance(outer.nodes)) * shock))
 
     def _along_spot(self, loadings: Sequence[Array]) -> Array:
-        return sum(rho * one for rho, one in zip(self.spot_correlations(), loadings, strict=True))
+        return _inner(self.spot_correlations(), loadings)
 
     def _correlated(self, loadings: Sequence[Array]) -> list[Array]:
-        return [
-            sum(rho * one for rho, one in zip(row, loadings, strict=True))
-            for row in self.factor_correlations()
-        ]
+        return [_inner(row, loadings) for row in self.factor_correlations()]
 
     def _covariance(self, loadings: Sequence[Array]) -> Array:
-        pairs = zip(loadings, self._correlated(loadings), strict=True)
-        return sum(a[..., :, None] * b[..., None, :] for a, b in pairs)  # type: ignore[return-value]
+        rows = [one[..., :, None] for one in loadings]
+        return _inner(rows, [one[..., None, :] for one in self._correlated(loadings)])
 
     def _joint_correlations(self) -> Array:
         """The correlation matrix of the spot, first, and the factors."""
         spot = self.spot_correlations()
         rows = zip(spot, self.factor_correlations(), strict=True)
         return np.array([[1.0, *spot], *([rho, *row] for rho, row in rows)], dtype=float)
+
+
+def _inner(first: Sequence[Any], second: Sequence[Any]) -> Any:
+    """A sum of products over the factors."""
+    return sum(a * b for a, b in zip(first, second, strict=True))
+
+
+def _square_table(values: Array, maturities: Array) -> pd.DataFrame:
+    index = pd.Index(maturities, name="maturity")
+    return pd.DataFrame(values, index, index)
+
+
+def _correlation(covariance: pd.DataFrame) -> pd.DataFrame:
+    scale = np.sqrt(np.diag(covariance))
+    return (covariance / np.outer(scale, scale)).clip(-1, 1)
 
 
 def model_names() -> list[str]:

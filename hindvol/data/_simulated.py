@@ -1,0 +1,337 @@
+"""A simulated market whose truth is known."""
+
+import dataclasses
+import functools
+import math
+import numbers
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from hindvol._core.conventions import CALENDAR_DAYS, TRADING_DAYS
+from hindvol._core.errors import InputError
+from hindvol._core.result import Result
+from hindvol.data._calendars import DateLike, sessions
+from hindvol.data._schema import SIMULATED, Batch
+from hindvol.data._simulated_tables import TABLE_NAMES, Path, Terms, simulated_rows
+from hindvol.data._simulated_world import (
+    DAY,
+    World,
+    make_world,
+    true_spot_statistics,
+    true_vs_covariance,
+)
+from hindvol.data._symbols import normalize_symbol, vix_symbol
+from hindvol.models._curve import Maturities, as_maturities
+from hindvol.models._kernels import Array
+from hindvol.models._simulation._smiles import ModelSmiles
+from hindvol.models._student import StudentReturns
+from hindvol.models._two_factor import TwoExponentials, TwoFactor
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_CALENDAR = "XNYS"
+_FIRST_DAY = pd.Timestamp("2006-01-03")
+_FIRST_SPOT = 1000.0
+_MOST_YEARS = 190
+_MATURITIES = ("1m", "2m", "3m", "6m", "9m", "1y", "2y")
+_STRIKES, _EXPIRIES = 16, 5
+
+# Close to the S&P 500 in vol of VS vol and skew. Bergomi's sets are made for pricing: over a long
+# history their volatility ranges from 2% to 60%.
+_MODEL = TwoFactor(
+    vol_of_vol=1.5,
+    long_weight=0.2,
+    short_reversion=8.0,
+    long_reversion=0.5,
+    factor_correlation=0.0,
+    spot_short_correlation=-0.75,
+    spot_long_correlation=-0.45,
+)
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class MarketTruth(Result):
+    """The settings of a simulated market, and what each estimator tends to in an endless history.
+
+    These are means over the long-run law of the variance curve, found by quadrature. They differ
+    by a few percent from the model's values for a flat curve.
+    """
+
+    parameters: dict[str, Any]
+    """The model's parameters and the other settings, by name."""
+    _world: World
+    _maturities: tuple[float, ...]
+
+    @property
+    def title(self) -> str:
+        return "True values of the simulated market"
+
+    def summary(self) -> pd.DataFrame:
+        """By maturity: the mean implied values, and the limits of the daily estimators."""
+        variance = np.diag(self.vs_covariance())
+        table = true_spot_statistics(self._world, self._maturities).assign(
+            variance_of_vs_variance=variance, vol_of_vs_vol=np.sqrt(variance) / 2
+        )
+        table.insert(0, "vs_variance", self._world.long_run_vol**2)
+        return table
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        values = pd.Series(self.parameters, dtype=float, name="value").rename_axis("parameter")
+        return {"summary": self.summary(), "parameters": values.to_frame()}
+
+    def vs_covariance(self, sessions: int = 1) -> pd.DataFrame:
+        """The annualised covariance of changes in ln VS variance over so many sessions."""
+        _require("sessions", sessions, 1, math.inf, whole=True)
+        return true_vs_covariance(self._world, self._maturities, sessions).copy()
+
+    def vs_correlation(self, sessions: int = 1) -> pd.DataFrame:
+        """The correlation of those changes between maturities."""
+        covariance = self.vs_covariance(sessions)
+        scale = np.sqrt(np.diag(covariance))
+        return covariance / np.outer(scale, scale)
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class SimulatedMarket(Result):
+    """A history of the two-factor model. Its histories and tables are made on first use."""
+
+    truth: MarketTruth
+    calendar: str
+    _path: Path
+
+    @property
+    def title(self) -> str:
+        dates = self._path.dates
+        return f"Simulated market, {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}"
+
+    @property
+    def model(self) -> TwoExponentials:
+        """The model that prices everything."""
+        return self._path.world.model
+
+    @functools.cached_property
+    def spot(self) -> pd.Series:
+        """The index's closes."""
+        return pd.Series(self._path.spot, self._path.dates, name="spot", copy=True)
+
+    @functools.cached_property
+    def vs_variance(self) -> pd.DataFrame:
+        """VS variances, by date and maturity."""
+        return self._history(self._path.world.vs_variance(self._path.states, self._path.maturities))
+
+    @functools.cached_property
+    def atm_vol(self) -> pd.DataFrame:
+        """Implied vols at the forward."""
+        return self._history(self._smiles.atm_vol)
+
+    @functools.cached_property
+    def skew(self) -> pd.DataFrame:
+        """dσ/d ln K at the forward."""
+        return self._history(self._smiles.skew)
+
+    @functools.cached_property
+    def curvature(self) -> pd.DataFrame:
+        """d²σ/d ln K² at the forward."""
+        return self._history(self._smiles.curvature)
+
+    @functools.cached_property
+    def factors(self) -> pd.DataFrame:
+        """The model's two factors, which a real market does not show."""
+        return pd.DataFrame(self._path.states, self._path.dates, ["short", "long"], copy=True)
+
+    def table(
+        self,
+        name: str,
+        *,
+        strikes: int = _STRIKES,
+        expiries: int = _EXPIRIES,
+        start: DateLike | None = None,
+        end: DateLike | None = None,
+    ) -> pd.DataFrame:
+        """One table as ``Store.read`` would give it. The arguments are those of ``batches``."""
+        import pyarrow as pa
+
+        made = self.batches([name], strikes=strikes, expiries=expiries, start=start, end=end)
+        return pa.concat_tables(batch.rows for batch in made).to_pandas(date_as_object=False)
+
+    def batches(
+        self,
+        tables: Iterable[str] = TABLE_NAMES,
+        *,
+        symbol: str = "SIM",
+        strikes: int = _STRIKES,
+        expiries: int = _EXPIRIES,
+        start: DateLike | None = None,
+        end: DateLike | None = None,
+    ) -> Iterator[Batch]:
+        """The market's tables for ``Store.write``. Quotes come a month at a time.
+
+        ``tables`` chooses among prices, vs_curves, vol_grids, quotes, vix_prices, vix_futures and
+        vix_quotes. Each chain has at least ``strikes`` strikes, and gains more as the market
+        moves. The index and the VIX list ``expiries`` monthly option expiries, and the index also
+        five quarterly ones.
+        """
+        names = [tables] if isinstance(tables, str) else list(tables)
+        if unknown := [name for name in names if name not in TABLE_NAMES]:
+            raise InputError(
+                f"A simulated market has no table {unknown[0]!r}. "
+                f"Choose from {', '.join(TABLE_NAMES)}."
+            )
+        _require("strikes", strikes, 4, 2000, whole=True)
+        _require("expiries", expiries, 1, 60, whole=True)
+        symbol, days = normalize_symbol(symbol), self._days(start, end)
+        return (
+            Batch(
+                table=TABLE_NAMES[name],
+                symbol=vix_symbol(symbol) if name.startswith("vix") else symbol,
+                source=SIMULATED,
+                rows=rows,
+                origin=f"simulated market, seed {self._path.terms.seed}",
+            )
+            for name in names
+            for rows in simulated_rows(self._path, name, days, strikes, expiries)
+        )
+
+    def summary(self) -> pd.DataFrame:
+        """The true values, by maturity."""
+        return self.truth.summary()
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return self.truth.tables()
+
+    def plot(self) -> "Figure":
+        """The index, and its shortest and longest VS vols."""
+        from hindvol._core import charts
+        from hindvol._core.conventions import tenor_label
+
+        figure, (top, bottom) = charts.new_panels(
+            [("Date", "Index (points)", self.title), ("Date", "VS volatility (%)", "")]
+        )
+        top.plot(self.spot, linewidth=1)
+        for maturity in self.vs_variance.columns[[0, -1]].unique():
+            vol = 100 * np.sqrt(self.vs_variance[maturity])
+            bottom.plot(vol, linewidth=1, label=tenor_label(maturity))
+        charts.date_axis(top)
+        charts.date_axis(bottom)
+        charts.legend(bottom)
+        return figure
+
+    @functools.cached_property
+    def _smiles(self) -> ModelSmiles:
+        return self._path.world.smiles(self._path.states, self._path.maturities)
+
+    def _history(self, values: Array) -> pd.DataFrame:
+        maturities = pd.Index(self._path.maturities, name="maturity")
+        return pd.DataFrame(values, self._path.dates, maturities, copy=True)
+
+    def _days(self, start: DateLike | None, end: DateLike | None) -> range:
+        dates = self._path.dates
+        days = range(len(dates))[dates.slice_indexer(start and str(start), end and str(end))]
+        if not days:
+            raise InputError(
+                f"No simulated day lies between {start} and {end}. The market runs from "
+                f"{dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}."
+            )
+        return days
+
+
+def simulate_market(
+    years: float = 10,
+    *,
+    seed: int = 1,
+    model: TwoExponentials = _MODEL,
+    long_run_vol: float = 0.2,
+    maturities: Maturities = _MATURITIES,
+    tails: float | StudentReturns | None = None,
+    variance_premium: float = 0.0,
+    realized_ssr: float | None = None,
+    vix_spread: float = 0.0,
+    quote_noise: float = 0.0,
+    bid_ask: float = 0.005,
+    rate: float = 0.0,
+    dividend_yield: float = 0.0,
+) -> SimulatedMarket:
+    """Simulate an index, its options and its VIX derivatives in one two-factor model.
+
+    The factors start from their long-run law and are stepped exactly (Bergomi, *Stochastic
+    Volatility Modeling*, (7.15) to (7.18)), by 1/252 of a year on each New York session from
+    2006. Forward variances (7.33) revert to ``long_run_vol`` squared. By default nothing is
+    mispriced. These settings make the history depart from what was priced:
+
+    - ``tails``: Student returns (10.6), as a tail index or a ``StudentReturns``.
+    - ``variance_premium``: the share of the VS strike that is not realized, such as 0.2.
+    - ``realized_ssr``: the one-month SSR (9.22), reached by scaling the spot/vol correlations.
+    - ``vix_spread``: forward VS vol from VIX derivatives less that from the index, until expiry.
+
+    ``quote_noise`` is the standard deviation, and ``bid_ask`` the width, of an index option's
+    implied vol. For VIX options both are five times as large, like the vol itself.
+
+    >>> market = simulate_market(2, seed=1, realized_ssr=1.6)
+    >>> market.vs_variance.shape
+    (505, 7)
+    >>> round(float(market.truth.summary()["ssr"].iloc[0]), 3)
+    1.6
+    """
+    if not isinstance(model, TwoExponentials):
+        raise InputError(f"A market is simulated in a TwoFactor or Balland model, not {model!r}.")
+    _require("years", years, 2 * DAY, _MOST_YEARS)
+    _require("seed", seed, 0, math.inf, whole=True)
+    _require("long_run_vol", long_run_vol, 0.01, 1)
+    _require("variance_premium", variance_premium, -1, 0.9)
+    _require("realized_ssr", 0 if realized_ssr is None else realized_ssr, 0, 10)
+    _require("vix_spread", vix_spread, -0.1, 0.1)
+    for name, width in {"quote_noise": quote_noise, "bid_ask": bid_ask}.items():
+        _require(name, width, 0, 0.1)
+    for name, carry in {"rate": rate, "dividend_yield": dividend_yield}.items():
+        _require(name, carry, -0.2, 0.2)
+    law = tails if tails is None or isinstance(tails, StudentReturns) else StudentReturns(tails)
+    world = make_world(model, long_run_vol, law, variance_premium, realized_ssr)
+    terms = Terms(seed, rate, dividend_yield, vix_spread, quote_noise, bid_ask)
+    path = _draw(world, terms, round(years * TRADING_DAYS), np.unique(as_maturities(maturities)))
+    truth = MarketTruth(_parameters(world, terms), world, tuple(path.maturities.tolist()))
+    notes = (f"Simulated in the {model.name} model with seed {seed}. This is not market data.",)
+    return SimulatedMarket(truth, _CALENDAR, path, notes=notes)
+
+
+def _draw(world: World, terms: Terms, days: int, maturities: Array) -> Path:
+    rng = np.random.default_rng(terms.seed)
+    start = world.stationary_states(rng.standard_normal(2))
+    shocks = world.physical.draw(rng, days, DAY)
+    states = world.physical.path(start, shocks, DAY)
+    dates = _session_dates(days + 1)
+    elapsed = (dates - dates[0]).days.to_numpy() / CALENDAR_DAYS
+    log_forward = np.append(0, np.cumsum(world.log_returns(states[:-1], shocks.spot)))
+    spot = _FIRST_SPOT * np.exp(log_forward + (terms.rate - terms.dividend_yield) * elapsed)
+    return Path(world, terms, dates, states, spot, maturities)
+
+
+@functools.lru_cache(maxsize=8)
+def _session_dates(count: int) -> pd.DatetimeIndex:
+    last = _FIRST_DAY + pd.Timedelta(days=round(count * CALENDAR_DAYS / 249) + 10)
+    return sessions(_CALENDAR, _FIRST_DAY, last)[:count].rename("date")
+
+
+def _parameters(world: World, terms: Terms) -> dict[str, Any]:
+    tails = world.tails
+    return {
+        **dataclasses.asdict(world.model),
+        "long_run_vol": world.long_run_vol,
+        "left_tail_index": None if tails is None else tails.left_index,
+        "right_tail_index": None if tails is None else tails._right_index,
+        "variance_premium": world.variance_premium,
+        "spot_correlation_scale": world.correlation_scale,
+        **dataclasses.asdict(terms),
+    }
+
+
+def _require(name: str, value: Any, least: float, most: float, *, whole: bool = False) -> None:
+    if not (
+        isinstance(value, numbers.Integral if whole else numbers.Real) and least <= value <= most
+    ):  # type: ignore[operator]
+        kind = "a whole number" if whole else "a decimal number"
+        span = f"from {least:.3g} to {most:g}" if most < math.inf else f"of at least {least:g}"
+        raise InputError(f"--{name.replace('_', '-')} must be {kind} {span}, not {value!r}.")

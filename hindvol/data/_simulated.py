@@ -242,7 +242,7 @@ class SimulatedMarket(Result):
 def simulate_market(
     years: float = 10,
     *,
-    seed: int = 1,
+    seed: int = 0,
     model: TwoExponentials = _MODEL,
     long_run_vol: float = 0.2,
     maturities: Maturities = _MATURITIES,

@@ -7,7 +7,11 @@ from ._delayed_heston import DelayedHeston as DelayedHeston
 from ._double_reverting import DoubleHeston as DoubleHeston
 from ._double_reverting import DoubleLognormal as DoubleLognormal
 from ._heston import Heston as Heston
+from ._implied_dynamics import ImpliedDynamics as ImpliedDynamics
+from ._implied_dynamics import implied_dynamics as implied_dynamics
 from ._implied_vol import implied_vol as implied_vol
+from ._local_vol import local_stochastic_ssr as local_stochastic_ssr
+from ._local_vol import local_vol_dynamics as local_vol_dynamics
 from ._model import Model as Model
 from ._model import model_class as model_class
 from ._model import model_names as model_names

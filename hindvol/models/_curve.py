@@ -1,8 +1,10 @@
 """The curve of forward variances, from which every VS rate follows."""
 
 import dataclasses
+import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,15 +31,37 @@ class Window:
 def as_maturities(maturities: Maturities) -> Array:
     """One or more maturities, given in years or as tenors, as an array of years."""
     listed = [maturities] if isinstance(maturities, str) or np.isscalar(maturities) else maturities
-    years = np.array([parse_tenor(tenor) for tenor in listed])  # type: ignore[arg-type, union-attr]
+    years = np.array([_years(tenor) for tenor in listed])  # type: ignore[union-attr]
     if not years.size:
         raise InputError("No maturity was given. Give at least one, such as 3m or 0.25.")
     return years
 
 
+def _years(tenor: Any) -> float:
+    if not isinstance(tenor, str | numbers.Real):
+        raise InputError(f"{tenor!r} is not a maturity. Give years or a tenor, such as 0.25 or 3m.")
+    return parse_tenor(tenor)  # type: ignore[arg-type]
+
+
 def by_maturity(values: ArrayLike, maturities: Array, name: str) -> pd.Series:
     """A term structure in the shape that every layer uses."""
     return pd.Series(values, pd.Index(maturities, name="maturity"), dtype=float, name=name)
+
+
+def as_term_structure(values: pd.Series | Mapping[float | str, float], name: str) -> pd.Series:
+    """Values keyed by years or tenors, as a sorted term structure with at least one number."""
+    if not isinstance(values, pd.Series | Mapping):
+        raise InputError(
+            f"The {name} must be a Series or a dict by maturity, not a {type(values).__name__}. "
+            "Of a history, give one row or the mean."
+        )
+    given = pd.Series(values, dtype=float)
+    if given.isna().all():
+        raise InputError(f"The {name} has no value. Give at least one maturity.")
+    years = as_maturities(given.index)
+    if len(np.unique(years)) < len(years):
+        raise InputError(f"The {name} has a maturity twice. Keep one value for each.")
+    return by_maturity(given.to_numpy(), years, name).sort_index()
 
 
 class VarianceCurve(ABC):
@@ -66,11 +90,8 @@ class VarianceCurve(ABC):
         Missing values are passed over. The curve is flat up to the first maturity. After the
         last it is NaN, unless ``extrapolate`` continues the last forward variance.
         """
-        quotes = pd.Series(vs_variance, dtype=float).dropna()
-        quotes = quotes.set_axis(as_maturities(quotes.index)).sort_index()
+        quotes = as_term_structure(vs_variance, "VS curve").dropna()
         maturities = quotes.index.to_numpy()
-        if quotes.index.has_duplicates:
-            raise InputError("The VS curve has a maturity twice. Keep one value for each.")
         forwards = np.diff(maturities * quotes.to_numpy(), prepend=0) / np.diff(
             maturities, prepend=0
         )

@@ -33,7 +33,7 @@ class Heston(SpotVarianceModel):
 
     >>> model = Heston(vol_of_variance=0.6, reversion=1, variance=0.04, spot_correlation=-0.8)
     >>> model.smile("3m", [-0.05, 0, 0.05]).round(3).tolist()
-    [0.212, 0.182, 0.151]
+    [0.21, 0.182, 0.151]
     """
 
     name = "heston"

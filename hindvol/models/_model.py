@@ -133,10 +133,8 @@ class Model(ABC):
         It is the slope of the ATMF volatility against ln S, in units of the ATMF skew.
         """
         years, curve = as_maturities(maturities), self._curve(curve)
-        spot_loading = self._along_spot(self._loadings(np.zeros_like(years), years, curve))
-        slope = spot_loading * np.sqrt(curve.vs_variance(years) / curve.forward_variance(0.0)) / 2
         skew = self.atmf_skew(years, curve)
-        return (slope / skew.where(skew != 0)).rename("ssr")
+        return (self._atmf_slope(years, curve) / skew.where(skew != 0)).rename("ssr")
 
     def variance_swap_strike(
         self, maturities: Maturities, curve: CurveLike | None = None
@@ -276,6 +274,11 @@ class Model(ABC):
     def _lag_covariance(self, first: Array, second: Array) -> Array:
         """The covariance per year of the log forward variances at two lags."""
         return _inner(self.kernel(first), self._correlated(self.kernel(second)))
+
+    def _atmf_slope(self, years: Array, curve: VarianceCurve) -> Array:
+        """The regression slope of the ATMF volatility on ln S."""
+        spot_loading = self._along_spot(self._loadings(np.zeros_like(years), years, curve))
+        return spot_loading * np.sqrt(curve.vs_variance(years) / curve.forward_variance(0.0)) / 2
 
     def _total_spot_covariance(self, maturity: float, curve: VarianceCurve) -> float:
         outer = reversed_rule(0.0, maturity, curve._breaks)

@@ -1,0 +1,15 @@
+from ._correlation import CorrelationEstimate as CorrelationEstimate
+from ._correlation import vs_correlation as vs_correlation
+from ._estimate import Estimate as Estimate
+from ._power_law import DecayEstimate as DecayEstimate
+from ._spot_vol import realized_skew as realized_skew
+from ._spot_vol import realized_ssr as realized_ssr
+from ._spot_vol import skew_decay as skew_decay
+from ._spot_vol import spot_vol_covariance as spot_vol_covariance
+from ._tails import TailEstimate as TailEstimate
+from ._tails import student_tails as student_tails
+from ._variance import realized_variance as realized_variance
+from ._variance import variance_premium as variance_premium
+from ._vs_variance import variance_of_vs_variance as variance_of_vs_variance
+from ._vs_variance import vol_of_vol_decay as vol_of_vol_decay
+from ._vs_variance import vol_of_vs_vol as vol_of_vs_vol

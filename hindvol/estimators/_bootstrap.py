@@ -88,6 +88,9 @@ class Uncertainty:
     scale: Scale = "linear"
     pivots: np.ndarray | None = None
     """Studentized resamples, of shape (draws, outputs)."""
+    shift: np.ndarray | float = 0.0
+    sign: float = 1.0
+    """The interval is that of ``shift + sign * value``."""
 
     def interval(self, level: float = 0.95) -> Interval:
         if not 0 < level < 1:
@@ -97,7 +100,10 @@ class Uncertainty:
             low, high = _quantiles(self.pivots, np.array([1 - level, 1 + level]) / 2)
             below, above = np.fmax(below, high), np.fmax(above, -low)
         center = to_scale(self.value, self.scale)
-        ends = [_from_scale(center + k * self.error, self.scale) for k in (-below, above)]
+        ends = [
+            self.shift + self.sign * _from_scale(center + k * self.error, self.scale)
+            for k in (-below, above)
+        ]
         return Interval(np.minimum(*ends), np.maximum(*ends))
 
 

@@ -1,7 +1,7 @@
 """Inputs aligned by date and paired into changes, with a count of all that is left out."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Literal
 
@@ -20,6 +20,7 @@ LEAST_CHANGES = 20
 
 MISSING = "missing value"
 NON_POSITIVE = "non-positive value"
+INCOMPLETE = "unusable at one of the maturities"
 
 Inputs = Mapping[str, pd.Series | pd.DataFrame]
 
@@ -58,6 +59,33 @@ class Sample:
         """Values by the date on which their change ends."""
         return pd.DataFrame(values, index=self.current, columns=self.columns)
 
+    def lagged(self, values: np.ndarray, lag: int) -> np.ndarray:
+        """Each row's value ``lag`` changes earlier; NaN where a hole lies between the two."""
+        stretch = np.cumsum(np.append(True, self.previous[1:] != self.current[:-1]))
+        rows = np.arange(len(values)) - lag
+        earlier = np.maximum(rows, 0)
+        unbroken = (rows >= 0) & (stretch[earlier] == stretch)
+        return np.where(unbroken[:, None], values[earlier], np.nan)
+
+    def without(self, unusable: np.ndarray, reason: str) -> "Sample":
+        """The sample with its counts amended, once more changes have proved unusable."""
+        used = (~unusable).sum(axis=0)
+        counts = {**self.left_out, reason: self.used.to_numpy() - used}
+        labels = self.used.index
+        return replace(self, used=pd.Series(used, labels), left_out=count_table(counts, labels))
+
+    def counted(self, labels: pd.Index, usable: np.ndarray, reason: str = INCOMPLETE) -> "Sample":
+        """The sample with its counts by ``labels``, for outputs that need several of its values.
+
+        ``usable`` has a row a change and a column a label. A loss beyond those that every
+        maturity shares is put down to ``reason``.
+        """
+        shared = dict(zip(self.left_out.columns, self.left_out.to_numpy().min(axis=0), strict=True))
+        used = usable.sum(axis=0)
+        flawed = shared.get(MISSING, 0) + shared.get(NON_POSITIVE, 0)
+        shared[reason] = shared.get(reason, 0) + len(usable) - used - flawed
+        return replace(self, used=pd.Series(used, labels), left_out=count_table(shared, labels))
+
     def require(self, least: int = LEAST_CHANGES) -> "Sample":
         """The sample itself, unless no maturity has ``least`` changes."""
         if self.used.max() >= least:
@@ -70,14 +98,15 @@ class Sample:
             f"{self.used.max()}. {lost} Give a longer history.".replace("  ", " ")
         )
 
-    def notes(self) -> tuple[str, ...]:
+    def notes(self, left_out: pd.DataFrame | None = None) -> tuple[str, ...]:
         """Sentences on the period, the sampling and what was left out."""
         counted = "consecutive rows" if self.calendar == "rows" else f"the {self.calendar} calendar"
         period = (
             f"Sampled {self.sampling} on {counted}, from {self.previous[0]:%Y-%m-%d} to "
             f"{self.current[-1]:%Y-%m-%d}."
         )
-        return tuple(filter(None, (period, describe_left_out(self.left_out))))
+        lost = describe_left_out(self.left_out if left_out is None else left_out)
+        return (period, lost) if lost else (period,)
 
 
 def pair_up(
@@ -123,6 +152,15 @@ def pair_up(
         calendar=steps.calendar,
         sampling=sampling,
     )
+
+
+def well_covered(history: pd.DataFrame) -> pd.DataFrame:
+    """The maturities with at least half as many values as the fullest.
+
+    A statistic that needs every maturity on the same day would lose most days to a sparse one.
+    """
+    counts = history.count()
+    return history.loc[:, counts >= counts.max() / 2]
 
 
 def align(inputs: Inputs) -> tuple[pd.DatetimeIndex, dict[str, np.ndarray]]:

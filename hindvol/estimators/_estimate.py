@@ -1,0 +1,187 @@
+"""The result that every estimator returns."""
+
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from hindvol._core.errors import InsufficientDataError
+from hindvol._core.result import Result
+from hindvol.estimators._bootstrap import Scale, Statistic, Uncertainty, bootstrap
+from hindvol.estimators._history import History, MeanHistory, Span
+from hindvol.estimators._reliability import sample_warnings
+from hindvol.estimators._sample import LEAST_CHANGES, Sample
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """What is estimated, and how a chart shows it."""
+
+    title: str
+    axis: str
+    factor: float = 1.0
+    """Multiplies values on a chart: 100 for percent."""
+    is_variance: bool = False
+    """Charts show the square root."""
+    implied: str = "Implied"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Estimate(Result):
+    """A realized statistic, by maturity or by label, with its interval and its history.
+
+    >>> from arch.data import sp500
+    >>> from hindvol.estimators import realized_variance
+    >>> estimate = realized_variance(sp500.load()["Close"])
+    >>> estimate.summary().columns.tolist()
+    ['estimate', 'lower', 'upper', 'days_used', 'days_left_out']
+    >>> str(estimate.rolling("3M")["variance"].idxmax().date())
+    '2008-12-16'
+    """
+
+    value: pd.Series
+    """Over the whole sample."""
+    days_used: pd.Series
+    """How many changes count: days, or weeks or months where those are the sampling."""
+    left_out: pd.DataFrame
+    """What did not count, with a column for each reason that arose."""
+    implied: pd.Series | None = None
+    """What the market or a model implied, where the estimator was given it."""
+    difference: "Estimate | None" = None
+    """``value - implied``, with the interval of the paired difference."""
+    _quantity: Quantity
+    _uncertainty: Uncertainty
+    _history: History
+    _details: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+    @property
+    def title(self) -> str:
+        return self._quantity.title
+
+    def conf_int(self, level: float = 0.95) -> pd.DataFrame:
+        """The ``lower`` and ``upper`` ends of the interval; NaN where the data gives none."""
+        interval = self._uncertainty.interval(level)
+        return pd.DataFrame({"lower": interval.lower, "upper": interval.upper}, self.value.index)
+
+    def summary(self) -> pd.DataFrame:
+        """The estimate, its 95% interval, the implied side if there is one, and the days."""
+        columns = {"estimate": self.value, **self.conf_int()}
+        if self.difference is not None:
+            columns |= {"implied": self.implied, "difference": self.difference.value}
+            columns |= {**self.difference.conf_int().add_prefix("difference_")}
+        days = {"days_used": self.days_used, "days_left_out": self.left_out.sum(axis=1).astype(int)}
+        return pd.DataFrame(columns | days)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        left_out = {} if self.left_out.empty else {"left_out": self.left_out}
+        return {"summary": self.summary(), **self._details, **left_out}
+
+    def rolling(self, window: Span = "3M") -> pd.DataFrame:
+        """The estimate over the window that ends on each date.
+
+        ``window`` is a time such as ``"3M"`` or a number of observations. A window that lacks
+        more than half of its observations gives NaN.
+        """
+        return self._labelled(self._history.rolling(window), window)
+
+    def ewm(self, halflife: Span = "3M") -> pd.DataFrame:
+        """The estimate on each date, with weights that halve every ``halflife`` into the past."""
+        return self._labelled(self._history.ewm(halflife), halflife)
+
+    def plot(self) -> "Figure":
+        """The estimate with its 95% interval, beside the implied values if there are any."""
+        from hindvol.estimators._charts import estimate_chart
+
+        return estimate_chart(self)
+
+    def plot_history(self, window: Span = "1y") -> "Figure":
+        """The rolling estimate, for at most four rows of the summary."""
+        from hindvol.estimators._charts import history_chart
+
+        return history_chart(self, window)
+
+    def _labelled(self, history: pd.DataFrame, span: Span) -> pd.DataFrame:
+        if history.isna().all(axis=None):
+            raise InsufficientDataError(
+                f"No window of {span} in this sample holds enough data. Give a longer history, "
+                "or another window."
+            )
+        return history.set_axis(self.value.index, axis=1)
+
+
+@dataclass(frozen=True)
+class Resampling:
+    seed: int
+    scheduler: str | None
+
+
+def estimate_from_means(
+    quantity: Quantity,
+    sample: Sample,
+    terms: list[np.ndarray],
+    statistic: Statistic,
+    resampling: Resampling,
+    *,
+    scale: Scale = "linear",
+    block: int | None = None,
+    notes: tuple[str, ...] = (),
+) -> Estimate:
+    """Estimate ``statistic`` of the means of ``terms``, one output for each column of the sample.
+
+    The arrays in ``terms`` have a row a change and are set side by side.
+    """
+    sample.require()
+    stacked = np.hstack(terms)
+    uncertainty = bootstrap(
+        stacked[~np.isnan(stacked).all(axis=1)],
+        statistic,
+        scale=scale,
+        block=block,
+        seed=resampling.seed,
+        scheduler=resampling.scheduler,
+    )
+    known = (sample.used.to_numpy() >= LEAST_CHANGES) & np.isfinite(uncertainty.value)
+    uncertainty = replace(uncertainty, value=np.where(known, uncertainty.value, np.nan))
+    return Estimate(
+        value=pd.Series(uncertainty.value, index=sample.used.index, name="estimate"),
+        days_used=sample.used,
+        left_out=sample.left_out,
+        notes=(*notes, *sample.notes()),
+        warnings=sample_warnings(sample, uncertainty),
+        _quantity=quantity,
+        _uncertainty=uncertainty,
+        _history=MeanHistory(sample.current, stacked, statistic, sample.periods_per_year),
+    )
+
+
+def fields_of(estimate: Estimate) -> dict[str, Any]:
+    """An estimate's fields, from which to make one of a subclass."""
+    return dict(vars(estimate))
+
+
+def difference_quantity(quantity: Quantity) -> Quantity:
+    return replace(quantity, title=f"{quantity.title}, less {quantity.implied.lower()}")
+
+
+def also_warning(estimate: Estimate, *warnings: str) -> Estimate:
+    return replace(estimate, warnings=(*estimate.warnings, *warnings))
+
+
+def ratio(means: np.ndarray) -> np.ndarray:
+    """The first half of the means over the second."""
+    half = means.shape[-1] // 2
+    return means[..., :half] / means[..., half:]
+
+
+def excess(means: np.ndarray) -> np.ndarray:
+    """The first half of the means less the second."""
+    half = means.shape[-1] // 2
+    return means[..., :half] - means[..., half:]
+
+
+def identity(means: np.ndarray) -> np.ndarray:
+    return means

@@ -1,0 +1,280 @@
+"""How implied vol moves with the spot: the SSR, the realized skew and their covariance."""
+
+from dataclasses import replace
+from functools import partial
+from numbers import Integral
+
+import numpy as np
+import pandas as pd
+
+from hindvol._core.conventions import TRADING_DAYS, tenor_label
+from hindvol._core.errors import InputError, caution
+from hindvol.data._calendars import Calendar
+from hindvol.estimators._bootstrap import SEED, Blocks, jackknife_error
+from hindvol.estimators._estimate import (
+    Estimate,
+    Quantity,
+    Resampling,
+    also_warning,
+    difference_quantity,
+    estimate_from_means,
+    excess,
+    fields_of,
+    identity,
+    ratio,
+)
+from hindvol.estimators._history import MeanHistory
+from hindvol.estimators._inputs import as_history, as_spot, shared_maturities
+from hindvol.estimators._power_law import (
+    EXPONENT,
+    DecayEstimate,
+    curve_table,
+    decay_exponent,
+    maturities_to_fit,
+)
+from hindvol.estimators._reliability import where
+from hindvol.estimators._sample import Sample, pair_up
+
+# From ln(105/95) ≈ 0.1: a skew of −0.6 is about 6 points between the 95% and 105% strikes.
+_SKEW_POINTS = -100 * np.log(105 / 95)
+_SKEW_AXIS = "95/105 skew (vol points)"
+_LEAST_ERRORS_FROM_ZERO = 2.0
+
+
+def realized_ssr(
+    spot: pd.Series,
+    atm_vol: pd.DataFrame | pd.Series,
+    skew: pd.DataFrame | pd.Series,
+    *,
+    short: bool = False,
+    calendar: Calendar = "auto",
+    seed: int = SEED,
+    scheduler: str | None = None,
+) -> Estimate:
+    """The realized skew stickiness ratio by maturity: Σ r δσ / Σ 𝒮 r².
+
+    r is the day's log return, δσ the change in ATM vol and 𝒮 the skew at the start of the day.
+    With ``short``, the implied σ²δt stands for r², as it does in the P&L of a skew position.
+    Bergomi, *Stochastic Volatility Modeling*, (9.22) and (9.23).
+
+    >>> from hindvol.data import simulate_market
+    >>> market = simulate_market()
+    >>> ssr = realized_ssr(market.spot, market.atm_vol, market.skew)
+    >>> bool(ssr.value.between(1, 2.2).all())
+    True
+    """
+    sample = _smile_sample(spot, atm_vol, skew, calendar)
+    covariance, weight = _ssr_terms(sample, short)
+    variance = "implied variance (9.23)" if short else "realized variance (9.22)"
+    estimate = estimate_from_means(
+        Quantity("Realized SSR, short form" if short else "Realized SSR", "SSR"),
+        sample,
+        [covariance, weight],
+        ratio,
+        Resampling(seed, scheduler),
+        notes=(f"The spot/vol covariance is divided by the skew times the {variance}.",),
+    )
+    return also_warning(
+        estimate, *_flat_skew_warning(sample.columns, sample.before["skew"], weight)
+    )
+
+
+def realized_skew(
+    spot: pd.Series,
+    atm_vol: pd.DataFrame | pd.Series,
+    skew: pd.DataFrame | pd.Series | None = None,
+    *,
+    calendar: Calendar = "auto",
+    seed: int = SEED,
+    scheduler: str | None = None,
+) -> Estimate:
+    """The realized skew by maturity: the mean of (δS/S)(δσ/σ) / (2σδt), as dσ/dlnK.
+
+    Given the implied ``skew``, the result holds its mean over the same days and the paired
+    difference. The two break even at short maturities only, where the implied SSR is 2.
+    Bergomi, *Stochastic Volatility Modeling*, (9.30).
+
+    >>> from hindvol.data import simulate_market
+    >>> market = simulate_market()
+    >>> result = realized_skew(market.spot, market.atm_vol, market.skew)
+    >>> bool((result.value < 0).all()), result.difference.title
+    (True, 'Realized skew, less implied')
+    """
+    sample = _smile_sample(spot, atm_vol, skew, calendar)
+    returns = sample.change("spot") / sample.before["spot"]
+    daily = TRADING_DAYS * returns * sample.change("atm_vol") / (2 * sample.before["atm_vol"] ** 2)
+    quantity, resampling = (
+        Quantity("Realized skew", _SKEW_AXIS, _SKEW_POINTS),
+        Resampling(seed, scheduler),
+    )
+    if skew is None:
+        return estimate_from_means(quantity, sample, [daily], identity, resampling)
+    notes = (
+        "The realized skew is the implied skew times half the short-form SSR, so the two are "
+        "expected to agree at short maturities only.",
+        "The interval takes the sample's implied skews as given.",
+    )
+    terms = [daily, sample.before["skew"]]
+    difference = estimate_from_means(
+        difference_quantity(quantity), sample, terms, excess, resampling, notes=notes
+    )
+    implied = sample.frame(terms[1]).mean().rename("implied")
+    return replace(
+        difference,
+        value=(difference.value + implied).rename("estimate"),
+        implied=implied,
+        difference=difference,
+        _quantity=quantity,
+        _uncertainty=replace(difference._uncertainty, shift=implied.to_numpy()),
+        _history=MeanHistory(sample.current, daily, identity),
+    )
+
+
+def spot_vol_covariance(
+    spot: pd.Series,
+    atm_vol: pd.DataFrame | pd.Series,
+    *,
+    hedge_every: int = 5,
+    calendar: Calendar = "auto",
+    seed: int = SEED,
+    scheduler: str | None = None,
+) -> Estimate:
+    """The yearly covariance of ln S and ATM vol that a book earns if it hedges vega every n days.
+
+    With delta hedged daily, each return meets that day's and all later vol changes of its
+    period: Σ_i r_i Σ_j≥i δσ_j. The result is averaged over the n days on which the schedule
+    could start. ``hedge_every=1`` is the plain daily covariance.
+    Bergomi, *Stochastic Volatility Modeling*, (9.34).
+
+    >>> from hindvol.data import simulate_market
+    >>> market = simulate_market()
+    >>> bool((spot_vol_covariance(market.spot, market.atm_vol, hedge_every=5).value < 0).all())
+    True
+    """
+    if not isinstance(hedge_every, Integral) or not 1 <= hedge_every <= TRADING_DAYS:
+        raise InputError(
+            f"hedge_every must be a whole number of days from 1 to {TRADING_DAYS}, "
+            f"not {hedge_every!r}."
+        )
+    sample = _smile_sample(spot, atm_vol, None, calendar).require()
+    terms = TRADING_DAYS * sample.change("atm_vol") * _unhedged_returns(sample, hedge_every)
+    schedule = "daily" if hedge_every == 1 else f"every {hedge_every} days"
+    return estimate_from_means(
+        Quantity(
+            f"Spot/vol covariance, vega hedged {schedule}", "Covariance of ln S and vol, a year"
+        ),
+        sample.without(np.isnan(terms), "incomplete hedging period"),
+        [terms],
+        identity,
+        Resampling(seed, scheduler),
+        block=max(2 * hedge_every, round(len(terms) ** 0.5)),
+    )
+
+
+def skew_decay(
+    skew: pd.DataFrame,
+    *,
+    spot: pd.Series | None = None,
+    atm_vol: pd.DataFrame | None = None,
+    calendar: Calendar = "auto",
+    seed: int = SEED,
+    scheduler: str | None = None,
+) -> DecayEstimate:
+    """The exponent γ in mean skew ∝ T^−γ.
+
+    Given ``spot`` and ``atm_vol``, ``implied`` is 2 − SSR at the longest maturity, which equals
+    γ in a market of Type II, and ``difference`` says how near the two come.
+    Bergomi, *Stochastic Volatility Modeling*, (9.36).
+
+    >>> from hindvol.data import simulate_market
+    >>> market = simulate_market()
+    >>> decay = skew_decay(market.skew, spot=market.spot, atm_vol=market.atm_vol)
+    >>> decay.value.round(1).to_dict()
+    {'exponent': 0.4}
+    """
+    if (spot is None) != (atm_vol is None):
+        raise InputError("To set the decay against 2 − SSR, give both spot and atm_vol.")
+    history, note = maturities_to_fit(as_history(skew, "skew", "skew"))
+    if spot is None:
+        sample = pair_up({"skew": history}, calendar=calendar, signed=("skew",))
+    else:
+        sample = _smile_sample(spot, atm_vol, history, calendar)
+        _, note = maturities_to_fit(history[sample.columns])
+    complete = np.isfinite(sample.before["skew"]).all(axis=1, keepdims=True)
+    skews = np.where(complete, sample.before["skew"], np.nan)
+    maturities, counted = sample.columns.to_numpy(), sample.counted(EXPONENT, complete)
+    quantity = Quantity("Decay of the skew with maturity", "Exponent", implied="2 − SSR")
+    resampling = Resampling(seed, scheduler)
+    estimate = estimate_from_means(
+        quantity, counted, [skews], partial(decay_exponent, maturities), resampling, notes=(note,)
+    )
+    if spot is not None:
+        longest = [np.where(complete, t[:, -1:], np.nan) for t in _ssr_terms(sample, short=False)]
+        difference = estimate_from_means(
+            replace(quantity, title="Decay exponent of the skew, less 2 − SSR"),
+            counted,
+            [skews, *longest],
+            partial(_decay_less_implied, maturities),
+            resampling,
+        )
+        estimate = replace(
+            estimate,
+            implied=(estimate.value - difference.value).rename("implied"),
+            difference=difference,
+            notes=(*estimate.notes, f"2 − SSR is taken at {tenor_label(maturities[-1])}."),
+        )
+    estimate = also_warning(estimate, *_flat_skew_warning(sample.columns, skews, skews))
+    return DecayEstimate(
+        **fields_of(estimate),
+        curve=curve_table(sample.frame(skews).mean(), estimate.value.item()),
+        _curve_quantity=Quantity("Mean skew", _SKEW_AXIS, _SKEW_POINTS),
+    )
+
+
+def _smile_sample(
+    spot: pd.Series,
+    atm_vol: pd.DataFrame | pd.Series,
+    skew: pd.DataFrame | None,
+    calendar: Calendar,
+) -> Sample:
+    smile = {"atm_vol": as_history(atm_vol, "atm_vol", "vol")}
+    if (smile["atm_vol"].to_numpy() < 0).mean() > 0.25:
+        raise InputError("atm_vol is often negative. The order is spot, atm_vol, skew.")
+    if skew is not None:
+        smile["skew"] = as_history(skew, "skew", "skew")
+    smile = dict(zip(smile, shared_maturities(**smile), strict=True))
+    return pair_up({"spot": as_spot(spot), **smile}, calendar=calendar, signed=("skew",))
+
+
+def _ssr_terms(sample: Sample, short: bool) -> list[np.ndarray]:
+    returns = sample.log_change("spot")
+    variance = sample.before["atm_vol"] ** 2 / TRADING_DAYS if short else returns**2
+    return [returns * sample.change("atm_vol"), sample.before["skew"] * variance]
+
+
+def _unhedged_returns(sample: Sample, period: int) -> np.ndarray:
+    """The return since the last vega hedge, averaged over where in its period a day may fall."""
+    returns = sample.log_change("spot")
+    total = returns.copy()
+    for lag in range(1, period):
+        total += (1 - lag / period) * sample.lagged(returns, lag)
+    return total
+
+
+def _decay_less_implied(maturities: np.ndarray, means: np.ndarray) -> np.ndarray:
+    return decay_exponent(maturities, means[..., :-2]) - (2 - ratio(means[..., -2:]))
+
+
+def _flat_skew_warning(maturities: pd.Index, skew: np.ndarray, weight: np.ndarray) -> list[str]:
+    """Warn where the divisor ``weight`` may be zero because the skew takes both signs."""
+    blocks = Blocks.of(weight)
+    error = jackknife_error(blocks.leave_one_out())
+    both_signs = (skew > 0).any(axis=0) & (skew < 0).any(axis=0)
+    flat = both_signs & (np.abs(blocks.means()) < _LEAST_ERRORS_FROM_ZERO * error)
+    if not flat.any():
+        return []
+    message = (
+        f"The skew changes sign and its mean cannot be told from zero{where(maturities, flat)}, "
+        "so neither a ratio to it nor its interval can be trusted."
+    )
+    return [caution(message)]

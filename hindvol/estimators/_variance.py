@@ -1,0 +1,286 @@
+"""Realized variance, alone and against the strikes of variance swaps."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from hindvol._core.conventions import CALENDAR_DAYS, TRADING_DAYS
+from hindvol._core.errors import InsufficientDataError, caution
+from hindvol.data._calendars import HOLIDAY_ROW, Calendar, sessions
+from hindvol.estimators._bootstrap import SEED, Uncertainty, bootstrap
+from hindvol.estimators._estimate import (
+    Estimate,
+    Quantity,
+    Resampling,
+    difference_quantity,
+    estimate_from_means,
+    excess,
+    identity,
+    ratio,
+)
+from hindvol.estimators._history import MeanHistory
+from hindvol.estimators._inputs import as_history, as_spot
+from hindvol.estimators._reliability import where
+from hindvol.estimators._sample import (
+    LEAST_CHANGES,
+    MISSING,
+    NON_POSITIVE,
+    align,
+    count_table,
+    describe_left_out,
+    pair_up,
+    resolve_calendar,
+)
+
+_LEAST_SHARE_OF_RETURNS = 0.95
+_LEAST_BLOCKS = 3
+_BLOCKS_FOR_PIVOTS = 10
+_MATURITIES_PER_BLOCK = 2
+
+
+@dataclass(frozen=True, eq=False)
+class _Swaps:
+    """One variance swap for each start date (row) and maturity (column); NaN if it cannot count."""
+
+    open_days: pd.DatetimeIndex
+    expiry_rows: np.ndarray
+    """Where each swap's last session lies in ``open_days``."""
+    realized: np.ndarray
+    strike: np.ndarray
+    maturities: pd.Index
+    left_out: pd.DataFrame
+    notes: tuple[str, ...]
+
+    @property
+    def used(self) -> np.ndarray:
+        return np.isfinite(self.realized).sum(axis=0)
+
+    def by_expiry(self, values: np.ndarray) -> np.ndarray:
+        """The mean of the values of the swaps that end on each session."""
+        rows, columns = np.nonzero(np.isfinite(values))
+        cells = self.expiry_rows[rows, columns] * values.shape[1] + columns
+        sums = np.bincount(cells, values[rows, columns], minlength=values.size)
+        counts = np.bincount(cells, minlength=values.size)
+        return (sums / np.where(counts > 0, counts, np.nan)).reshape(values.shape)
+
+
+def realized_variance(
+    spot: pd.Series,
+    vs_variance: pd.DataFrame | pd.Series | None = None,
+    *,
+    calendar: Calendar = "auto",
+    seed: int = SEED,
+    scheduler: str | None = None,
+) -> Estimate:
+    """Realized variance by the VS convention: 252 × the mean of ln²(S_i / S_i−1), with no drift.
+
+    Given ``vs_variance``, a swap of each maturity is struck every day. The result is then, by
+    maturity, the mean variance that those swaps realized, their mean strike (``implied``) and
+    the paired ``difference``, with intervals that allow for the overlap of the swaps.
+
+    >>> from arch.data import sp500
+    >>> round(realized_variance(sp500.load()["Close"]).value.item() ** 0.5, 3)
+    0.191
+    """
+    resampling = Resampling(seed, scheduler)
+    if vs_variance is not None:
+        return _against_strikes(_strike_swaps(spot, vs_variance, calendar), resampling)
+    sample = pair_up({"variance": as_spot(spot)}, calendar=calendar)
+    squares = TRADING_DAYS * sample.log_change("variance") ** 2
+    quantity = Quantity("Realized variance", "Volatility (%)", 100, is_variance=True)
+    block = len(squares) // 6 or None
+    return estimate_from_means(
+        quantity, sample, [squares], identity, resampling, scale="log", block=block
+    )
+
+
+def variance_premium(
+    spot: pd.Series,
+    vs_variance: pd.DataFrame | pd.Series,
+    *,
+    calendar: Calendar = "auto",
+    seed: int = SEED,
+    scheduler: str | None = None,
+) -> Estimate:
+    """The variance risk premium by maturity: the mean of VS strike less realized variance.
+
+    It is positive where selling variance paid. ``realized_variance(spot, vs_variance)`` gives
+    the two legs. Histories date each swap at its expiry, when its result is known.
+
+    >>> from arch.data import sp500, vix
+    >>> vs_variance = (vix.load()["vix"].rename("30d") / 100) ** 2
+    >>> round(variance_premium(sp500.load()["Close"], vs_variance).value.item(), 4)
+    0.0066
+    """
+    swaps = _strike_swaps(spot, vs_variance, calendar)
+    legs = _against_strikes(swaps, Resampling(seed, scheduler))
+    strike = _mean(swaps.strike)
+    return replace(
+        legs,
+        value=strike - legs.value,
+        implied=None,
+        difference=None,
+        _quantity=Quantity("Variance risk premium", "Strike less realized variance (%²)", 1e4),
+        _uncertainty=replace(legs._uncertainty, shift=strike, sign=-1.0),
+        _history=MeanHistory(
+            swaps.open_days, swaps.by_expiry(swaps.strike - swaps.realized), identity
+        ),
+    )
+
+
+def _against_strikes(swaps: _Swaps, resampling: Resampling) -> Estimate:
+    enough = swaps.used >= LEAST_CHANGES
+    if not enough.any():
+        needed = LEAST_CHANGES + round(TRADING_DAYS * swaps.maturities[0])
+        raise InsufficientDataError(
+            f"At least {LEAST_CHANGES} expired swaps are needed, which takes {needed} unbroken "
+            f"days of prices from the first strike; the data has {swaps.used.max()} such swaps. "
+            f"{describe_left_out(swaps.left_out)} Give a longer history."
+        )
+    realized, strike = (np.where(enough, _mean(x), np.nan) for x in (swaps.realized, swaps.strike))
+    uncertainty = _overlapping_uncertainty(swaps, realized, resampling)
+    quantity = Quantity("Realized variance of swaps", "Volatility (%)", 100, True, "VS strike")
+    vols = {"realized_vol": np.sqrt(realized), "vs_vol": np.sqrt(strike)}
+    legs = np.hstack([swaps.by_expiry(swaps.realized), swaps.by_expiry(swaps.strike)])
+    estimate = Estimate(
+        value=pd.Series(realized, swaps.maturities, name="estimate"),
+        days_used=pd.Series(swaps.used, swaps.maturities),
+        left_out=swaps.left_out,
+        notes=swaps.notes,
+        warnings=_overlap_warnings(swaps, uncertainty),
+        _quantity=quantity,
+        _uncertainty=uncertainty,
+        _history=MeanHistory(swaps.open_days, legs[:, : len(strike)], identity),
+        _details={"volatilities": pd.DataFrame(vols, swaps.maturities)},
+    )
+    difference = replace(
+        estimate,
+        value=estimate.value - strike,
+        _quantity=difference_quantity(Quantity("Realized variance", "Variance (%²)", 1e4)),
+        _uncertainty=replace(uncertainty, shift=-strike),
+        _history=MeanHistory(swaps.open_days, legs, excess),
+    )
+    implied = pd.Series(strike, swaps.maturities, name="implied")
+    return replace(estimate, implied=implied, difference=difference)
+
+
+def _strike_swaps(
+    spot: pd.Series, vs_variance: pd.DataFrame | pd.Series, calendar: Calendar
+) -> _Swaps:
+    prices, curves = as_spot(spot), as_history(vs_variance, "vs_variance", "variance")
+    shared, _ = align({"spot": prices, "vs_variance": curves})
+    terms = np.rint(curves.columns.to_numpy() * CALENDAR_DAYS).astype("timedelta64[D]")
+    prices, curves = prices.loc[shared[0] : shared[-1] + terms[-1]], curves.loc[shared[0] :]
+    calendar = resolve_calendar(calendar, prices.index, {"spot": prices.to_numpy()[:, None]})
+    returns = pair_up({"spot": prices}, calendar=calendar).require()
+    open_days = _open_days(prices.index, calendar)
+    squares = returns.frame(TRADING_DAYS * returns.log_change("spot") ** 2).reindex(open_days)
+
+    expiries = open_days.to_numpy()[:, None] + terms
+    expiry_rows = open_days.to_numpy().searchsorted(expiries, side="right") - 1
+    realized, share = _window_means(squares.to_numpy()[:, 0], expiry_rows)
+    strike = curves.reindex(open_days).to_numpy()
+    is_struck = np.asarray(open_days <= shared[-1])[:, None]
+    flaws = {
+        MISSING: np.isnan(strike),
+        NON_POSITIVE: strike <= 0,
+        "not yet expired": expiries > open_days.to_numpy()[-1],
+        "returns missing": ~(share >= _LEAST_SHARE_OF_RETURNS),
+    }
+    usable = np.broadcast_to(is_struck, strike.shape)
+    counts = {HOLIDAY_ROW: (~curves.loc[: shared[-1]].index.isin(open_days)).sum()}
+    for reason, flawed in flaws.items():
+        counts[reason] = (usable & flawed).sum(axis=0)
+        usable = usable & ~flawed
+    left_out = count_table(counts, curves.columns)
+    notes = (
+        f"A swap is struck on each session from {shared[0]:%Y-%m-%d} to {shared[-1]:%Y-%m-%d}. "
+        "Its maturity counts calendar days, and each return in it counts 1/252 of a year.",
+        "The interval allows for the overlap of the swaps, and takes their strikes as given.",
+        describe_left_out(left_out).replace("Left out", "Swaps left out"),
+        describe_left_out(returns.left_out).replace("Left out", "Returns left out"),
+        _partial_note(int((usable & (share < 1)).sum(axis=0).max())),
+    )
+    return _Swaps(
+        open_days,
+        expiry_rows,
+        np.where(usable, realized, np.nan),
+        np.where(usable, strike, np.nan),
+        curves.columns,
+        left_out,
+        tuple(filter(None, notes)),
+    )
+
+
+def _open_days(dates: pd.DatetimeIndex, calendar: Calendar) -> pd.DatetimeIndex:
+    if isinstance(calendar, str) and calendar.lower() == "rows":
+        return dates
+    return sessions(calendar, dates[0], dates[-1]).as_unit(dates.unit)
+
+
+def _window_means(daily: np.ndarray, last_rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean of the known values after each row up to its last row, and their share."""
+    sums, counts = np.nancumsum(daily), np.cumsum(np.isfinite(daily))
+    known = counts[last_rows] - counts[:, None]
+    with np.errstate(invalid="ignore"):
+        share = known / (last_rows - np.arange(len(daily))[:, None])
+        return (sums[last_rows] - sums[:, None]) / known, share
+
+
+def _partial_note(swaps: int) -> str:
+    if swaps == 0:
+        return ""
+    return (
+        f"Up to {swaps:,} swaps of a maturity lack at most {1 - _LEAST_SHARE_OF_RETURNS:.0%} of "
+        "their returns, and are settled on the rest."
+    )
+
+
+def _overlapping_uncertainty(
+    swaps: _Swaps, realized: np.ndarray, resampling: Resampling
+) -> Uncertainty:
+    """Of realized over strike, in blocks that outlast the overlap; centred on ``realized``."""
+    error, degrees = np.full((2, len(realized)), np.nan)
+    pivots = {}
+    for column, maturity in enumerate(swaps.maturities):
+        legs = np.column_stack([swaps.realized[:, column], swaps.strike[:, column]])
+        legs = legs[np.isfinite(legs[:, 0])]
+        life = max(1, round(TRADING_DAYS * maturity))
+        if len(legs) < max(_LEAST_BLOCKS * life, LEAST_CHANGES):
+            continue
+        block = min(max(_MATURITIES_PER_BLOCK * life, len(legs) ** 0.5), len(legs) / _LEAST_BLOCKS)
+        one = bootstrap(
+            legs,
+            ratio,
+            scale="log",
+            block=round(block),
+            seed=resampling.seed,
+            scheduler=resampling.scheduler,
+        )
+        error[column], degrees[column] = one.error[0], one.degrees
+        if one.pivots is not None and one.degrees >= _BLOCKS_FOR_PIVOTS - 1:
+            pivots[column] = one.pivots[:, 0]
+    table = pd.DataFrame(pivots, columns=range(len(realized)), dtype=float).to_numpy()
+    return Uncertainty(realized, error, degrees, "log", table if pivots else None)
+
+
+def _overlap_warnings(swaps: _Swaps, uncertainty: Uncertainty) -> tuple[str, ...]:
+    no_value = np.isnan(uncertainty.value)
+    no_interval = ~no_value & np.isnan(uncertainty.error)
+    messages = []
+    if no_value.any():
+        messages.append(
+            f"There is no estimate{where(swaps.maturities, no_value)}: at least {LEAST_CHANGES} "
+            "expired swaps are needed."
+        )
+    if no_interval.any():
+        messages.append(
+            f"There is no interval{where(swaps.maturities, no_interval)}: the swaps overlap too "
+            f"much. The history must be at least {_LEAST_BLOCKS + 1} times the maturity."
+        )
+    return tuple(caution(message) for message in messages)
+
+
+def _mean(values: np.ndarray) -> np.ndarray:
+    return pd.DataFrame(values).mean().to_numpy()

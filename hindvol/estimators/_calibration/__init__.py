@@ -1,0 +1,1 @@
+"""Fitting models to realized variances, covariances and skews."""

@@ -1,0 +1,73 @@
+"""What every result with fitted parameters shares."""
+
+import dataclasses
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from hindvol._core.errors import caution
+from hindvol._core.result import Result
+from hindvol.estimators._calibration._resampling import Draws
+from hindvol.models._model import Model
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class FittedModel(Result):
+    """A model with some parameters fitted, and how well each is known."""
+
+    model: Model
+    params: pd.Series
+    """The parameters of this fit by name, fixed ones included."""
+    on_bound: tuple[str, ...]
+    unidentified: tuple[str, ...]
+    _free: tuple[str, ...]
+    _draws: Draws
+    """Of the free parameters."""
+    _ranges: dict[str, tuple[float, float]] = dataclasses.field(default_factory=dict)
+    """The whole range of each parameter that the error does not depend on."""
+
+    def conf_int(self, level: float = 0.95) -> pd.DataFrame:
+        """Block-bootstrap interval (lower, upper) of each parameter; NaN for a fixed one."""
+        interval = self._draws.interval(level)
+        ends = np.column_stack([interval.lower, interval.upper])
+        table = pd.DataFrame(ends, list(self._free), ["lower", "upper"])
+        for name, whole_range in self._ranges.items():
+            table.loc[name] = whole_range
+        return table.reindex(self.params.index)
+
+    def summary(self) -> pd.DataFrame:
+        """By parameter: estimate, 95% interval and status."""
+        table = self.conf_int()
+        table.insert(0, "estimate", self.params)
+        return table.assign(status=[self._status(name) for name in table.index])
+
+    def _status(self, name: str) -> str:
+        if name not in self._free:
+            return "fixed"
+        faults = {"on a bound": self.on_bound, "not identified": self.unidentified}
+        return ", ".join(fault for fault, names in faults.items() if name in names) or "identified"
+
+
+def parameter_values(model: Model, roles: Collection[str]) -> pd.Series:
+    names = [parameter.name for parameter in model.parameters() if parameter.role in roles]
+    values = [getattr(model, name) for name in names]
+    return pd.Series(values, pd.Index(names, name="parameter"), dtype=float, name="estimate")
+
+
+def parameter_warnings(
+    model: Model, on_bound: Collection[str], unidentified: Collection[str], advice: str
+) -> list[str]:
+    warnings = []
+    if on_bound:
+        listed = ", ".join(f"{name} ({getattr(model, name):.4g})" for name in on_bound)
+        warnings.append(
+            f"On a bound in the {model.name} fit: {listed}. The bound, not the data, sets such "
+            "a value, and the other parameters adapt to it."
+        )
+    if unidentified:
+        warnings.append(
+            f"Not identified in the {model.name} fit: {', '.join(unidentified)}. Very different "
+            f"values fit about as well, so rely on the fitted curve and not on them. {advice}"
+        )
+    return [caution(warning) for warning in warnings]

@@ -1,0 +1,324 @@
+"""Spot/vol correlations fitted to the term structure of the skew, and the SSR that follows."""
+
+import dataclasses
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from hindvol._core.errors import InputError, InsufficientDataError, caution
+from hindvol.data._calendars import Calendar
+from hindvol.estimators._bootstrap import SEED
+from hindvol.estimators._calibration._calibrate import Calibration
+from hindvol.estimators._calibration._fitted import (
+    FittedModel,
+    parameter_values,
+    parameter_warnings,
+)
+from hindvol.estimators._calibration._identification import too_wide
+from hindvol.estimators._calibration._resampling import DRAWS, Draws, resampled_means
+from hindvol.estimators._calibration._solver import Array, Residuals, Rows, descend, search
+from hindvol.estimators._calibration._space import Bounds, Fixed, Space
+from hindvol.estimators._calibration._spot_space import SpotSpace
+from hindvol.estimators._estimate import Estimate
+from hindvol.estimators._inputs import as_history, tenors
+from hindvol.estimators._sample import LEAST_CHANGES
+from hindvol.estimators._spot_vol import realized_ssr
+from hindvol.models._curve import CurveLike, Maturities, as_maturities
+from hindvol.models._model import Model
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# The skew wanders for months, so its mean is resampled in a few long blocks.
+_BLOCKS = 8
+_PENALTY = 100.0
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class SkewFit(FittedModel):
+    """A model whose spot correlations match the mean skew. See ``fit_skew``."""
+
+    fitted: pd.DataFrame
+    """By maturity: the market's mean skew, its 95% interval (lower, upper), the model's skew,
+    the residual model − market, and whether the maturity was ``used``."""
+    ssr: pd.DataFrame
+    """By maturity: ``model``, ``model_lower`` and ``model_upper``. Given spot and ATM vols, also
+    ``realized`` and ``difference`` (realized − model), each with its 95% interval."""
+    error: float
+    """RMS of the residuals, each divided by the RMS skew of its maturity."""
+
+    @property
+    def title(self) -> str:
+        return f"The {self.model.name} model fitted to the skew"
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"summary": self.summary(), "fitted": self.fitted, "ssr": self.ssr}
+
+    def plot(self) -> "Figure":
+        """The fit to the skew, and the model's SSR beside the realized one."""
+        from hindvol.estimators._calibration._charts import skew_chart
+
+        return skew_chart(self.model.name, self.fitted, self.ssr)
+
+
+def fit_skew(
+    model: Model | Calibration,
+    skew: pd.DataFrame,
+    *,
+    spot: pd.Series | None = None,
+    atm_vol: pd.DataFrame | None = None,
+    leave_out: Maturities = (),
+    curve: CurveLike | None = None,
+    fixed: Fixed | None = None,
+    bounds: Bounds | None = None,
+    calendar: Calendar = "auto",
+    draws: int = DRAWS,
+    seed: int = SEED,
+) -> SkewFit:
+    """Fit a model's spot/vol correlations to the mean of a history of ATMF skews.
+
+    Vol of vol and mean reversion stay as ``model`` has them, whether it is a ``Model`` or a
+    ``Calibration``; the uncertainty of a calibration is carried into the intervals. The skew is
+    linear in the correlations (Bergomi, *Stochastic Volatility Modeling*, (9.18)), and the fit
+    keeps them valid together. Maturities in ``leave_out`` are shown but not fitted. ``curve``
+    defaults to the model's own. With ``spot`` and ``atm_vol``, the result sets the model's SSR
+    (9.21) beside the realized one (9.22).
+
+    >>> from hindvol.data import simulate_market
+    >>> from hindvol.models import TwoFactor
+    >>> fit = fit_skew(TwoFactor.bergomi("III"), simulate_market(years=2).skew)
+    >>> bool(fit.ssr["model"].between(1, 2).all())
+    True
+    """
+    calibration = model if isinstance(model, Calibration) else None
+    given = _as_model(model)
+    space = Space.of(type(given), ("spot",), fixed, bounds)
+    names = _spot_names(given, space)
+    history = _long_enough(as_history(skew, "skew", "skew"))
+    used = _used_maturities(history.columns, leave_out, len(space.free), given.name)
+    years, market = history.columns.to_numpy(), history.mean().to_numpy()
+    weights = used / np.sqrt((history**2).mean().to_numpy() * used.sum() + 1e-12)
+    means = resampled_means(history.to_numpy(), draws, seed + 1, len(history) // _BLOCKS)
+
+    # Problem 0 is the sample, and each of the others pairs a resample with refitted dynamics.
+    units = _Units.of(given, calibration, names, years, curve, draws)
+    spot_space = SpotSpace.of(space, names, units.factor_correlations)
+    targets = np.vstack([market, np.where(np.isnan(means.values), market, means.values)])
+    correlations = _solve(spot_space, units.skews, targets, weights)
+    skews = np.einsum("nf,nfm->nm", correlations, units.skews)
+    slopes = np.einsum("nf,nfm->nm", correlations, units.slopes)
+    ssr = slopes / np.where(skews == 0, np.nan, skews)
+
+    fitted_model = dataclasses.replace(
+        given, **dict(zip(names, correlations[0].tolist(), strict=True))
+    )
+    free = [names.index(name) for name in space.names]
+    refits = Draws(correlations[1:, free], means.blocks)
+    on_bound = tuple(names[i] for i in free if spot_space.on_bound(correlations[0])[i])
+    unidentified = too_wide(space, refits.interval())
+    realized = _realized(spot, atm_vol, history, calendar, seed)
+    interval, error = means.interval(), float(np.linalg.norm(weights * (skews[0] - market)))
+    fitted = {"market": market, "lower": interval.lower, "upper": interval.upper}
+    fitted |= {"model": skews[0], "residual": skews[0] - market, "used": used}
+    return SkewFit(
+        model=fitted_model,
+        params=parameter_values(fitted_model, ("spot",)),
+        on_bound=on_bound,
+        unidentified=unidentified,
+        fitted=pd.DataFrame(fitted, history.columns),
+        ssr=_ssr_table(ssr[0], Draws(ssr[1:], means.blocks), history.columns, realized),
+        error=error,
+        notes=_notes(history, used, error, calibration is not None),
+        warnings=(
+            *parameter_warnings(fitted_model, on_bound, unidentified, "Add longer maturities."),
+            *_limit_warning(fitted_model),
+            *(realized.warnings if realized is not None else ()),
+        ),
+        _free=tuple(space.names),
+        _draws=refits,
+    )
+
+
+@dataclasses.dataclass(frozen=True)
+class _Units:
+    """What one unit of each spot correlation gives: arrays (problems, factors, maturities)."""
+
+    skews: Array
+    slopes: Array
+    """Of ATM vol against ln S: the SSR times the skew."""
+    factor_correlations: Array
+
+    @classmethod
+    def of(
+        cls,
+        model: Model,
+        calibration: Calibration | None,
+        names: list[str],
+        years: Array,
+        curve: CurveLike | None,
+        draws: int,
+    ) -> "_Units":
+        values = dataclasses.asdict(model)
+        alone = [
+            model._candidates(**(values | {other: float(other == name) for other in names}))
+            for name in names
+        ]
+        skews = np.array([one.atmf_skew(years, curve) for one in alone])
+        slopes = skews * np.nan_to_num([one.ssr(years, curve) for one in alone])
+        if not np.isfinite(skews).all():
+            raise InputError(f"curve must reach the longest skew, {tenors(years[-1:])}. Extend it.")
+        many = model._candidates(**(values | _dynamics(calibration, draws)))
+        shape = (draws + 1, len(years))
+        pairs = [
+            [np.broadcast_to(rho, (draws + 1, 1)) for rho in row]
+            for row in many.factor_correlations()
+        ]
+        # The curve's effect hardly depends on the parameters, so resamples borrow the sample's.
+        return cls(
+            skews * _relative_to_first(many._flat_skews(years), shape),
+            slopes * _relative_to_first(many._flat_loadings(years), shape),
+            np.array(pairs, dtype=float)[..., 0].transpose(2, 0, 1),
+        )
+
+
+def _dynamics(calibration: Calibration | None, draws: int) -> dict[str, Array]:
+    """The calibrated value of each free parameter, then one refit for each draw."""
+    if calibration is None:
+        return {}
+    best = calibration.params[list(calibration._free)].to_numpy()
+    refits = calibration._draws.values
+    refits = refits[np.isfinite(refits).all(axis=1)]
+    if not len(refits):
+        return {}
+    table = np.vstack([best, refits[np.arange(draws) % len(refits)]])
+    return dict(zip(calibration._free, table.T, strict=True))
+
+
+def _relative_to_first(by_factor: list[Array], shape: tuple[int, int]) -> Array:
+    values = np.stack([np.broadcast_to(one, shape) for one in by_factor], axis=1)
+    return np.divide(values, values[0], out=np.ones(values.shape), where=values[0] != 0)
+
+
+def _solve(space: SpotSpace, units: Array, targets: Array, weights: Array) -> Array:
+    """The best spot correlations (problems, factors) for each row of mean skews."""
+
+    def errors(points: Array, rows: Rows) -> Array:
+        correlations = space.correlations(points, rows)
+        misfit = (correlations @ units[rows] - targets[rows, None]) * weights
+        return np.concatenate([misfit, _PENALTY * space.excess(correlations)], axis=-1)
+
+    residuals: Residuals = errors
+    best = search(residuals, units.shape[1], candidates=64, starts=8).points[0, 0]
+    rows = np.arange(len(targets))
+    points = descend(residuals, np.tile(best, (len(rows), 1)), tolerance=1e-7).points
+    correlations = space.correlations(points[:, None], rows)[:, 0]
+    if np.abs(space.excess(correlations[0])).max() > 1e-4:
+        raise InputError(
+            "The fixed or bounded spot correlations cannot hold together with the correlation "
+            "between the model's factors. Bring them closer to zero."
+        )
+    return correlations
+
+
+def _as_model(model: Model | Calibration) -> Model:
+    if isinstance(model, FittedModel):
+        return model.model
+    if not isinstance(model, Model):
+        raise InputError(
+            "fit_skew needs the dynamics: pass the result of calibrate(), or a model with its "
+            f"parameters, such as TwoFactor.bergomi(), not {model!r}."
+        )
+    return model
+
+
+def _spot_names(model: Model, space: Space) -> list[str]:
+    names = [parameter.name for parameter in model.parameters() if parameter.role == "spot"]
+    if len(names) != len(model.factor_correlations()):
+        raise InputError(
+            f"The {model.name} model must declare one spot correlation for each factor to be "
+            "fitted to a skew. Add them with spot_correlation()."
+        )
+    if others := set(space.fixed) - set(names):
+        raise InputError(
+            f"Only spot correlations can be fixed here. Set {', '.join(sorted(others))} on the "
+            "model, or fix it in calibrate()."
+        )
+    return names
+
+
+def _long_enough(history: pd.DataFrame) -> pd.DataFrame:
+    if history.count().max() < LEAST_CHANGES:
+        raise InsufficientDataError(
+            f"Fitting the skew needs at least {LEAST_CHANGES} days, and the data has "
+            f"{history.count().max()}. Give a longer history."
+        )
+    return history.loc[:, history.count() >= LEAST_CHANGES].dropna(how="all")
+
+
+def _used_maturities(years: pd.Index, leave_out: Maturities, free: int, name: str) -> np.ndarray:
+    left = as_maturities(leave_out) if np.size(leave_out) else np.empty(0)  # type: ignore[arg-type]
+    used = ~np.isclose(years.to_numpy()[:, None], left).any(axis=1)
+    if used.sum() < max(free, 1):
+        raise InsufficientDataError(
+            f"Fitting the spot correlations of the {name} model needs the skew at {max(free, 1)} "
+            f"maturities or more, each on {LEAST_CHANGES} days, and the data has {used.sum()}. "
+            "Add maturities, or fix a correlation."
+        )
+    return used
+
+
+def _realized(
+    spot: pd.Series | None,
+    atm_vol: pd.DataFrame | None,
+    skew: pd.DataFrame,
+    calendar: Calendar,
+    seed: int,
+) -> Estimate | None:
+    if (spot is None) != (atm_vol is None):
+        raise InputError("The realized SSR needs both spot and atm_vol. Give both, or neither.")
+    if spot is None:
+        return None
+    return realized_ssr(spot, atm_vol, skew, calendar=calendar, seed=seed)
+
+
+def _ssr_table(
+    model: Array, draws: Draws, years: pd.Index, realized: Estimate | None
+) -> pd.DataFrame:
+    interval = draws.interval()
+    columns = {"model": model, "model_lower": interval.lower, "model_upper": interval.upper}
+    table = pd.DataFrame(columns, years)
+    if realized is None:
+        return table
+    table = table.join(realized.value.rename("realized"))
+    table = table.join(realized.conf_int().add_prefix("realized_"))
+    gap = table["realized"] - table["model"]
+    below = np.hypot(table["realized"] - table["realized_lower"], interval.upper - model)
+    above = np.hypot(table["realized_upper"] - table["realized"], model - interval.lower)
+    return table.assign(difference=gap, difference_lower=gap - below, difference_upper=gap + above)
+
+
+def _notes(history: pd.DataFrame, used: np.ndarray, error: float, fitted: bool) -> tuple[str, ...]:
+    dates = history.index
+    notes = [
+        f"The spot correlations are fitted to the mean skew of {len(dates):,} days from "
+        f"{dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}, at order one in vol of vol. "
+        f"The RMS relative error is {error:.1%}.",
+        "Vol of vol and mean reversion come from the fit to history."
+        if fitted
+        else "Vol of vol and mean reversion were given, not fitted, and are taken as exact.",
+    ]
+    if not used.all():
+        notes.append(f"Shown but not fitted: {tenors(history.columns[~used])}.")
+    return tuple(notes)
+
+
+def _limit_warning(model: Model) -> list[str]:
+    spot = np.array(model.spot_correlations())
+    if spot @ np.linalg.pinv(np.array(model.factor_correlations())) @ spot < 1 - 1e-6:
+        return []
+    text = (
+        "The spot is perfectly correlated with a mix of the factors: this vol of vol cannot make "
+        "a steeper skew, and the market's asks for more."
+    )
+    return [caution(text)]

@@ -1,0 +1,120 @@
+"""Forwards and discount factors from put-call parity, C − P = D·(F − K)."""
+
+import enum
+from dataclasses import dataclass
+
+import numpy as np
+
+from hindvol.surface._chain import Chain, call_put_pairs
+from hindvol.surface._groups import Groups
+
+_PASSES = 4
+# Tukey's biweight gives no weight beyond this many median residuals (4.7 standard deviations).
+_CUTOFF = 7.0
+# The errors of neighbouring mids are alike, so a slope is known less well than its residuals say.
+_CORRELATED_ERRORS = 3.0
+# How far the rates of two expiries may differ, as a standard deviation, if they are a year apart.
+_RATE_DRIFT = 0.002
+# What is known of a rate with no evidence: zero, give or take this.
+_RATE_PRIOR = 0.05
+
+
+class ForwardSource(enum.IntEnum):
+    """Where a slice's forward came from, in order of preference."""
+
+    PARITY = 0
+    VENDOR = 1
+    FUTURES = 2
+    SPOT = 3
+    NONE = 4
+
+
+@dataclass(frozen=True)
+class Forwards:
+    """By slice."""
+
+    forward: np.ndarray
+    discount: np.ndarray
+    source: np.ndarray
+
+
+@dataclass(frozen=True)
+class _Line:
+    """A weighted regression of C − P on the strike, by slice."""
+
+    strike: np.ndarray
+    value: np.ndarray
+    """The line passes through (strike, value), the weighted means."""
+    discount: np.ndarray
+    discount_error: np.ndarray
+
+
+def imply_forwards(
+    chain: Chain, future: np.ndarray, spot: np.ndarray, rate: float | None
+) -> Forwards:
+    """Each slice's forward and discount factor.
+
+    A slice with no call and put of one strike takes the vendor's forward, else its ``future``.
+    On a day with no forward at all, the ``spot`` is carried at the rate.
+    """
+    line = _parity_line(chain)
+    days = Groups.of_runs(chain.date)
+    rates = _pooled_rates(line, chain.maturity, days) if rate is None else rate
+    discount = np.exp(-rates * chain.maturity)
+    choices = np.stack([line.strike + line.value / discount, chain.vendor_forward, future])
+    day_has_forward = days.spread(days.how_many((choices > 0).any(axis=0)) > 0)
+    carried = np.where(day_has_forward, np.nan, spot / discount)
+    choices = np.vstack([choices, carried, np.full_like(carried, np.nan)])
+    available = choices > 0
+    available[ForwardSource.NONE] = True
+    source = available.argmax(axis=0)
+    return Forwards(choices[source, np.arange(source.size)], discount, source)
+
+
+def _parity_line(chain: Chain) -> _Line:
+    put = call_put_pairs(chain)
+    pairs, strike = chain.slices.take(put), chain.strike[put]
+    call_mid, put_mid = chain.mid[put + 1], chain.mid[put]
+    value = call_mid - put_mid
+    spread = np.hypot(chain.half_spread[put], chain.half_spread[put + 1])
+    # Deep in the money, a quote is seldom refreshed, however tight it looks.
+    error = np.hypot(spread, 0.005 * (call_mid + put_mid))
+
+    start = pairs.median(np.maximum(strike + value, 0))
+    residual = (strike + value - pairs.spread(start)) / error
+    for _ in range(_PASSES):
+        limit = _CUTOFF * np.maximum(pairs.median(np.abs(residual)), 0.05)
+        weight = np.maximum(1 - (residual / pairs.spread(limit)) ** 2, 0) ** 2 / error**2
+        total = pairs.sum(weight)
+        centre, level = pairs.sum(weight * strike) / total, pairs.sum(weight * value) / total
+        x, y = strike - pairs.spread(centre), value - pairs.spread(level)
+        moment = pairs.sum(weight * x * x)
+        # Three points or fewer cannot both fix a slope and show which of them is wrong.
+        discount = np.where(pairs.count > 3, -pairs.sum(weight * x * y) / moment, 1.0)
+        discount = np.nan_to_num(discount, nan=1.0)
+        residual = (y + pairs.spread(discount) * x) / error
+
+    spare = pairs.how_many(weight > 0) - 2
+    variance = pairs.sum(weight * (residual * error) ** 2) / spare / moment
+    # With few points to spare, small residuals may be luck.
+    discount_error = _CORRELATED_ERRORS * np.sqrt(variance * (1 + 10 / spare))
+    return _Line(centre, level, discount, np.where(spare >= 2, discount_error, np.inf))
+
+
+def _pooled_rates(line: _Line, maturity: np.ndarray, days: Groups) -> np.ndarray:
+    """Each expiry's rate as a mean over the day's expiries, weighted by precision and nearness.
+
+    The error of a rate is that of the discount factor divided by T. A short expiry therefore
+    takes its rate from the longer ones, and one that is measured well keeps its own.
+    """
+    own = -np.log(line.discount) / maturity
+    variance = (line.discount_error / (line.discount * maturity)) ** 2 + 1e-16
+    known = np.isfinite(own + variance) & (maturity > 0)
+    own, variance = np.where(known, own, 0.0), np.where(known, variance, np.inf)
+
+    peers = days.spread(days.count)
+    pairs = Groups(np.repeat(np.arange(own.size), peers), own.size)
+    other = pairs.spread(days.spread(days.first) - pairs.first) + np.arange(pairs.label.size)
+    apart = np.abs(maturity[other] - pairs.spread(maturity))
+    weight = 1 / (variance[other] + _RATE_DRIFT**2 * apart)
+    return pairs.sum(weight * own[other]) / (pairs.sum(weight) + _RATE_PRIOR**-2)

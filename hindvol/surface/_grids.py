@@ -1,0 +1,198 @@
+"""Histories from tables that are already surfaces: implied-vol grids and VS curves."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from hindvol._core.errors import InsufficientDataError
+from hindvol.surface._groups import Groups
+from hindvol.surface._quotes import numbers
+from hindvol.surface._strip import log_strip
+from hindvol.surface._term import (
+    STANDARD_MATURITIES,
+    as_history,
+    listing,
+    move_smile,
+    parse_maturities,
+    points_at,
+)
+
+# In standard deviations, σ√T. A parabola through strikes further apart than this measures the
+# wings, and not the skew at the money.
+_COARSE_SPACING = 1.25
+_MOST_WING_SHARE = 0.25
+_FEWEST_STRIP_STRIKES = 5
+# A day whose three strikes span this many times the usual range has lost one of them.
+_WIDER_THAN_USUAL = 1.25
+# With less of the table of dates by maturities filled, the maturities are those of fixed expiries.
+_CONSTANT_MATURITY_FILL = 0.1
+
+
+@dataclass(frozen=True)
+class Histories:
+    """Histories by the names that ``SurfaceHistory`` gives them, and what to say of them."""
+
+    frames: dict[str, pd.DataFrame]
+    notes: list[str]
+    warnings: list[str] = field(default_factory=list)
+    unreliable: tuple[float, ...] = ()
+    vs_warnings: list[str] = field(default_factory=list)
+
+
+def curve_histories(curves: pd.DataFrame) -> Histories:
+    """The history of a table of VS curves."""
+    sound = curves["variance"] > 0
+    if not sound.any():
+        raise InsufficientDataError("The VS curves have no positive variance on these days.")
+    layout = _Layout(curves[sound])
+    frames = {"vs_variance": layout.history(curves["variance"][sound])}
+    return Histories(frames, [*_left_out(sound, "variances"), *layout.notes])
+
+
+def grid_histories(grid: pd.DataFrame) -> Histories:
+    """ATM vol, skew and curvature of a sorted table of vols, and VS rates where it allows."""
+    sound = (grid["vol"] > 0) & (grid["moneyness"] > 0)
+    if not sound.any():
+        raise InsufficientDataError("The vol grid has no positive vol on these days.")
+    grid = grid[sound]
+    smiles = Groups.of_runs(grid["date"].to_numpy(), grid["maturity"].to_numpy())
+    layout = _Layout(grid.iloc[smiles.first])
+    parabola = _parabolas(grid, smiles)
+    if parabola["atm_vol"].isna().all():
+        raise InsufficientDataError(
+            "The vol grid has neither the 100% strike nor strikes on both sides of it."
+        )
+    frames = layout.smile(parabola)
+    reference = "forward" if (numbers(grid, "of_forward") == 1).all() else "spot"
+    notes = [*_left_out(sound, "vols"), *layout.notes]
+    if "skew" not in frames:
+        return Histories(frames, [*notes, "The grid has one strike, so it gives no skew."])
+
+    notes.append(
+        f"ATM vol, skew and curvature are taken at 100% of the {reference}, from the parabola in "
+        "ln K through the three nearest strikes."
+    )
+    if lost := int(parabola["skew"].isna().sum()):
+        notes.append(f"{lost:,} smiles lack one of those strikes and give no skew.")
+    spacing = layout.history(parabola["spacing"]).median()
+    coarse = spacing[spacing > _COARSE_SPACING]
+    warnings = [_coarse_warning(coarse)] if coarse.size else []
+    vs_variance, vs_notes, vs_warnings = _strips(grid, smiles, layout, coarse.index)
+    if vs_variance.notna().any(axis=None):
+        frames["vs_variance"] = vs_variance
+    return Histories(frames, notes + vs_notes, warnings, tuple(coarse.index), vs_warnings)
+
+
+class _Layout:
+    """Turns values with a date and a maturity into a history."""
+
+    def __init__(self, rows: pd.DataFrame) -> None:
+        self._date, self._maturity = rows["date"], rows["maturity"]
+        self._dates = pd.DatetimeIndex(self._date.unique())
+        self._columns = np.unique(self._maturity)
+        cells = self._dates.size * self._columns.size
+        self._is_constant = len(rows) >= _CONSTANT_MATURITY_FILL * cells
+        self.notes: list[str] = []
+        if not self._is_constant:
+            self._columns = parse_maturities(STANDARD_MATURITIES)
+            self._columns = (
+                self.history(rows["maturity"]).dropna(axis=1, how="all").columns.to_numpy()
+            )
+            self.notes.append(
+                "The maturities change from day to day, so they are interpolated to constant ones."
+            )
+
+    def history(self, values: pd.Series | np.ndarray) -> pd.DataFrame:
+        if not self._is_constant:
+            rate = pd.Series(np.asarray(values))
+            return points_at(self._date, self._maturity, rate, self._dates, self._columns)
+        table = np.full((self._dates.size, self._columns.size), np.nan)
+        row = self._dates.get_indexer(self._date)
+        table[row, np.searchsorted(self._columns, self._maturity)] = np.asarray(values)
+        return as_history(table, self._dates, self._columns)
+
+    def smile(self, parabola: pd.DataFrame) -> dict[str, pd.DataFrame]:
+        known = parabola[["atm_vol", "skew", "curvature"]].dropna(axis=1, how="all")
+        return move_smile(known["atm_vol"], known.get("skew"), known.get("curvature"), self.history)
+
+
+def _left_out(sound: pd.Series, what: str) -> Iterator[str]:
+    if count := int((~sound).sum()):
+        yield f"{count:,} {what} are missing or not positive, and are left out."
+
+
+def _parabolas(grid: pd.DataFrame, smiles: Groups) -> pd.DataFrame:
+    """Each smile's expansion at 100%: a parabola, or a line if it has only two strikes."""
+    k, vol = np.log(grid["moneyness"].to_numpy()), grid["vol"].to_numpy()
+    nearest = smiles.min(
+        np.where(np.abs(k) == smiles.spread(smiles.min(np.abs(k))), np.arange(k.size), np.nan)
+    ).astype(np.intp)
+    last = smiles.first + smiles.count - 1
+    low = np.maximum(np.minimum(nearest - 1, last - 2), smiles.first)
+    middle, high = np.minimum(low + 1, last), np.minimum(low + 2, last)
+    with np.errstate(invalid="ignore"):
+        chord = (vol[middle] - vol[low]) / (k[middle] - k[low])
+        bend = ((vol[high] - vol[middle]) / (k[high] - k[middle]) - chord) / (k[high] - k[low])
+    known_bend = np.nan_to_num(bend)
+    maturity = grid["maturity"].to_numpy()[smiles.first]
+    span = pd.Series(k[high] - k[low])
+    usual = span.groupby(maturity).transform("median")
+    whole = (k[low] <= 0) & (k[high] >= 0) & (span <= _WIDER_THAN_USUAL * usual)
+    whole &= span >= usual / _WIDER_THAN_USUAL**2
+    table = pd.DataFrame(
+        {
+            "atm_vol": vol[low] - k[low] * (chord - known_bend * k[middle]),
+            "skew": chord - known_bend * (k[low] + k[middle]),
+            "curvature": 2 * bend,
+        }
+    ).where(whole, axis=0)
+    table["atm_vol"] = np.where(np.abs(k[nearest]) < 1e-9, vol[nearest], table["atm_vol"])
+    return table.assign(spacing=span / 2 / (table["atm_vol"] * np.sqrt(maturity)))
+
+
+def _coarse_warning(spacing: pd.Series) -> str:
+    return (
+        f"The grid is too coarse at {listing(spacing.index)}: its strikes are up to "
+        f"{spacing.max():.1f} standard deviations apart. The skew and curvature there, and any "
+        "SSR or backtest built on them, are unreliable. Chains or a finer grid would mend it."
+    )
+
+
+def _strips(
+    grid: pd.DataFrame, smiles: Groups, layout: _Layout, coarse: pd.Index
+) -> tuple[pd.DataFrame, list[str], list[str]]:
+    """VS variance where the grid can bear it, with notes and warnings."""
+    of_forward = numbers(grid, "of_forward") == 1
+    to_forward = np.where(of_forward, 1.0, numbers(grid, "spot") / numbers(grid, "forward"))
+    has_forwards = bool(np.isfinite(to_forward).mean() > 0.5)
+    moneyness = grid["moneyness"].to_numpy() * (to_forward if has_forwards else 1.0)
+    vol, maturity = grid["vol"].to_numpy(), grid["maturity"].to_numpy()[smiles.first]
+    variance, share = np.full((2, smiles.size), np.nan)
+    for count in np.unique(smiles.count[smiles.count >= _FEWEST_STRIP_STRIKES]):
+        which = np.flatnonzero(smiles.count == count)
+        cells = smiles.first[which, None] + np.arange(count)
+        strip = log_strip(moneyness[cells], vol[cells], maturity[which])
+        variance[which], share[which] = strip.vs_variance, strip.wing_share
+
+    history, wings = layout.history(variance), layout.history(share).median()
+    refused = wings.index[~(wings <= _MOST_WING_SHARE) | wings.index.isin(coarse)]
+    history[refused] = np.nan
+    notes, warnings = [], []
+    if refused.size < wings.size:
+        notes.append(
+            "VS rates are the log strip of the grid, with flat vols beyond its strikes, which "
+            f"give up to {wings.drop(refused).max():.0%} of the value."
+        )
+        if not has_forwards:
+            warnings.append(
+                "The grid has no forwards, so its VS rates take the spot for the forward. They are "
+                "off by about the skew times the carry, which matters from one year on."
+            )
+    if refused.size:
+        notes.append(
+            f"There is no VS rate at {listing(refused)}: the grid's strikes are too few, too far "
+            "apart or too near the money for a log strip."
+        )
+    return history, notes, warnings

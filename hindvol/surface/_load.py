@@ -1,0 +1,293 @@
+"""Prices, smiles and VS curves from a store, each from the one source that gives them best."""
+
+import dataclasses
+import datetime as dt
+import os
+from dataclasses import dataclass
+
+import pandas as pd
+
+from hindvol._core.errors import InputError, InsufficientDataError, caution
+from hindvol._core.parallel import Progress
+from hindvol.data._schema import SIMULATED
+from hindvol.data._store import Store
+from hindvol.data._symbols import normalize_symbol
+from hindvol.surface import _sources
+from hindvol.surface._build import SIMULATED_NOTE, assemble
+from hindvol.surface._cache import stored_records
+from hindvol.surface._grids import curve_histories, grid_histories
+from hindvol.surface._history import SurfaceHistory
+from hindvol.surface._settings import SurfaceSettings
+from hindvol.surface._smiles import Smiles
+from hindvol.surface._sources import Candidate, Period, Question, choice_note, ranked_sources
+from hindvol.surface._spot import choose_spot
+from hindvol.surface._term import Maturities, listing
+
+Date = str | dt.date | None
+StoreLike = Store | str | os.PathLike[str]
+
+
+def load_prices(
+    store: StoreLike,
+    symbol: str,
+    *,
+    source: str | None = None,
+    start: Date = None,
+    end: Date = None,
+) -> pd.Series:
+    """Daily closes from the source with the most days in the period.
+
+    With no price history stored, it is the spot that came with the symbol's smiles. The series'
+    ``attrs`` hold its ``"source"`` and ``"notes"``.
+    """
+    request = _request(store, symbol, start, end)
+    try:
+        return _closes(request, source)
+    except InsufficientDataError as no_closes:
+        try:
+            history = _history(request, _sources.SMILES, source, None)
+        except InsufficientDataError:
+            raise no_closes from None
+        if history.spot is None:
+            raise
+    spot = history.spot.rename("close")
+    about_spot = [note for note in history.notes if "the spot is" in note.lower()]
+    spot.attrs = {
+        "source": history.source,
+        "notes": (f"The prices are the spot of the source {history.source}.", *about_spot),
+    }
+    return spot
+
+
+def load_smiles(
+    store: StoreLike,
+    symbol: str,
+    *,
+    source: str | None = None,
+    start: Date = None,
+    end: Date = None,
+    maturities: Maturities | None = None,
+    settings: SurfaceSettings | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> SurfaceHistory:
+    """Histories of ATM vol, skew and curvature, from option quotes or an implied-vol grid.
+
+    The source with the most days in the period is taken, a day of a grid counting half, and the
+    notes say which. ``source`` overrides that with a source's name, a table's name (``"quotes"``,
+    ``"vol_grids"``) or ``"table:source"``.
+    """
+    request = _request(store, symbol, start, end, settings, scheduler, progress)
+    return _history(request, _sources.SMILES, source, maturities)
+
+
+def load_vs_curves(
+    store: StoreLike,
+    symbol: str,
+    *,
+    source: str | None = None,
+    start: Date = None,
+    end: Date = None,
+    maturities: Maturities | None = None,
+    settings: SurfaceSettings | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> SurfaceHistory:
+    """The history of VS variance, from VS curves, option quotes or an implied-vol grid.
+
+    The source with the most days and maturities in the period is taken, quoted curves before
+    chains and chains before grids, and the notes say which. ``source`` is as in ``load_smiles``.
+    """
+    request = _request(store, symbol, start, end, settings, scheduler, progress)
+    return _history(request, _sources.VS_CURVES, source, maturities)
+
+
+def load_chains(
+    store: StoreLike,
+    symbol: str,
+    *,
+    source: str | None = None,
+    start: Date = None,
+    end: Date = None,
+    settings: SurfaceSettings | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Smiles:
+    """The smile of every listed expiry, from the stored option quotes with the most days.
+
+    A day is fitted once and cached in the store. The rest are streamed through this machine's
+    cores, or through the Dask cluster at the address ``scheduler``.
+    """
+    request = _request(store, symbol, start, end, settings, scheduler, progress)
+    best, *others = request.sources(_sources.CHAINS, source)
+    return _chains(request, best, choice_note(_sources.CHAINS, best, others, source is not None))
+
+
+@dataclass(frozen=True)
+class _Request:
+    store: Store
+    symbol: str
+    period: Period
+    settings: SurfaceSettings
+    scheduler: str | None
+    progress: Progress | None
+
+    def sources(self, question: Question, source: str | None) -> list[Candidate]:
+        return ranked_sources(self.store, self.symbol, question, source, self.period)
+
+    def read(self, candidate: Candidate, columns: list[str] | None = None) -> pd.DataFrame:
+        rows = self.store.read(
+            candidate.table,
+            self.symbol,
+            source=candidate.source,
+            columns=columns,
+            **vars(self.period),
+        )
+        return rows.astype({"date": "datetime64[ns]"})
+
+    def closes(self) -> pd.Series | None:
+        try:
+            return _closes(self, None)
+        except InsufficientDataError:
+            return None
+
+
+def _request(
+    store: StoreLike,
+    symbol: str,
+    start: Date,
+    end: Date,
+    settings: SurfaceSettings | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> _Request:
+    return _Request(
+        store if isinstance(store, Store) else Store(store),
+        normalize_symbol(symbol),
+        Period(_timestamp(start), _timestamp(end)),
+        settings or SurfaceSettings(),
+        scheduler,
+        progress,
+    )
+
+
+def _timestamp(date: Date) -> pd.Timestamp | None:
+    try:
+        return None if date is None else pd.Timestamp(date).tz_localize(None).normalize()
+    except (ValueError, AttributeError):
+        raise InputError(f"{date!r} is not a date. Write it like 2019-06-28.") from None
+
+
+def _closes(request: _Request, source: str | None) -> pd.Series:
+    best, *others = request.sources(_sources.PRICES, source)
+    closes = request.read(best, ["date", "close"]).set_index("date")["close"].dropna()
+    note = choice_note(_sources.PRICES, best, others, source is not None)
+    closes.attrs = {"source": best.source, "notes": (*_if_simulated(best), note)}
+    return closes
+
+
+def _if_simulated(candidate: Candidate) -> list[str]:
+    return [SIMULATED_NOTE] if candidate.source == SIMULATED else []
+
+
+def _history(
+    request: _Request, question: Question, source: str | None, maturities: Maturities | None
+) -> SurfaceHistory:
+    """From the best source that turns out to have an answer."""
+    candidates = request.sources(question, source)
+    failures = []
+    for rank, candidate in enumerate(candidates):
+        note = choice_note(question, candidate, candidates[rank + 1 :], source is not None)
+        try:
+            if candidate.table == "quotes":
+                history = _chains(request, candidate, note).history(maturities)
+            else:
+                history = _ready_made(request, question, candidate, note, maturities)
+        except InsufficientDataError as error:
+            failures.append(f"{candidate} gives no {question.subject}. {error}")
+        else:
+            return dataclasses.replace(history, notes=(*history.notes, *failures))
+    raise InsufficientDataError(" ".join(failures))
+
+
+def _chains(request: _Request, candidate: Candidate, note: str) -> Smiles:
+    store, symbol, period = request.store, request.symbol, request.period
+    partitions = store.partitions("quotes", symbol, source=candidate.source, end=period.end)
+    if period.start is not None:
+        # With the day before, which shows whether the first day merely repeats it.
+        earlier = sum(partition.last < period.start.date() for partition in partitions)
+        partitions = partitions[max(earlier - 1, 0) :]
+    records = stored_records(
+        store,
+        symbol,
+        candidate.source,
+        partitions,
+        futures=_futures(request, pd.Timestamp(partitions[0].first)),
+        settings=request.settings,
+        scheduler=request.scheduler,
+        progress=request.progress,
+    )
+    return assemble(
+        records,
+        symbol=symbol,
+        source=candidate.source,
+        calendar=store.calendar(symbol),
+        settings=request.settings,
+        closes=request.closes,
+        start=period.start,
+        notes=[note],
+    )
+
+
+def _futures(request: _Request, start: pd.Timestamp) -> pd.DataFrame | None:
+    """The futures that can stand as forwards, from the source with the most days."""
+    if not request.store.sources("futures", request.symbol):
+        return None
+    request = dataclasses.replace(request, period=Period(start, request.period.end))
+    try:
+        best = request.sources(_sources.FUTURES, None)[0]
+    except InsufficientDataError:
+        return None
+    return request.read(best, ["date", "expiry", "settle"])
+
+
+def _ready_made(
+    request: _Request,
+    question: Question,
+    candidate: Candidate,
+    note: str,
+    maturities: Maturities | None,
+) -> SurfaceHistory:
+    """The history of a stored vol grid or of stored VS curves."""
+    rows = request.read(candidate)
+    is_grid = candidate.table == "vol_grids"
+    made = grid_histories(rows) if is_grid else curve_histories(rows)
+    observed = rows.groupby("date")["spot"].median()
+    spot = choose_spot(observed.index, observed, request.closes)
+    history = SurfaceHistory(
+        symbol=request.symbol,
+        source=candidate.source,
+        kind="vol_grids" if is_grid else "vs_curves",
+        calendar=request.store.calendar(request.symbol),
+        spot=spot.values,
+        atm_vol=made.frames.get("atm_vol"),
+        skew=made.frames.get("skew"),
+        curvature=made.frames.get("curvature"),
+        vs_variance=made.frames.get("vs_variance"),
+        unreliable=made.unreliable,
+        notes=(*_if_simulated(candidate), note, *made.notes, spot.note),
+    )
+    for_vs = question is _sources.VS_CURVES
+    if (answer := history.vs_variance if for_vs else history.atm_vol) is None:
+        raise InsufficientDataError(f"{made.notes[-1]} {question.remedy}")
+    available = answer.columns[answer.notna().any()]
+    if maturities is not None or for_vs:
+        history = history.at(available if maturities is None else maturities)
+        answer = history.vs_variance if for_vs else history.atm_vol
+        if answer is None or answer.isna().all(axis=None):
+            raise InsufficientDataError(
+                f"It has {listing(available)}, and nothing is extrapolated. "
+                "Choose --maturities in that range."
+            )
+    warnings = made.vs_warnings if for_vs else made.warnings if history.unreliable else []
+    return dataclasses.replace(history, warnings=tuple(caution(text) for text in warnings))

@@ -1,0 +1,37 @@
+"""What a user may change in the way quotes become smiles."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from hindvol._core.errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True)
+class SurfaceSettings:
+    """How smiles and VS rates are built from option quotes.
+
+    >>> SurfaceSettings(vs_rule="cboe").vs_rule
+    'cboe'
+    """
+
+    vs_rule: Literal["log-strip", "cboe"] = "log-strip"
+    """Which VS rate goes into histories: the smile's log strip, or Cboe's sum over quotes."""
+    rate: float | None = None
+    """A continuously compounded decimal rate, in place of the one from put-call parity."""
+    smoothing: float = 1.0
+    """Multiplies the penalty on a smile's roughness."""
+    min_quotes: int = 3
+    """An expiry with fewer usable strikes gets no smile."""
+
+    def __post_init__(self) -> None:
+        if self.vs_rule not in ("log-strip", "cboe"):
+            raise InputError(f"--vs-rule is log-strip or cboe, not {self.vs_rule!r}.")
+        if self.rate is not None and not -0.1 <= self.rate <= 0.5:
+            raise InputError(
+                f"--rate is a decimal from -0.1 to 0.5, not {self.rate}. Write 5% as 0.05."
+            )
+        if not 1e-4 <= self.smoothing <= 1e4:
+            raise InputError(f"--smoothing lies between 0.0001 and 10000, not {self.smoothing}.")
+        if not 3 <= self.min_quotes < math.inf:
+            raise InputError(f"--min-quotes must be at least 3, not {self.min_quotes}.")

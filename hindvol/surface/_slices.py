@@ -1,0 +1,216 @@
+"""Quotes to one record a slice. A record depends on the quotes of its own day alone."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from hindvol.data._symbols import is_volatility_index
+from hindvol.models._implied_vol import implied_vol
+from hindvol.surface._arbitrage import calendar_violations, negative_density
+from hindvol.surface._cboe import cboe_variance
+from hindvol.surface._chain import Chain, Reason, read_chain
+from hindvol.surface._fit import fit_smiles
+from hindvol.surface._forward import Forwards, imply_forwards
+from hindvol.surface._groups import Groups
+from hindvol.surface._quotes import as_days
+from hindvol.surface._settings import SurfaceSettings
+from hindvol.surface._spline import COEFFICIENTS, REACH, Splines
+from hindvol.surface._strip import integrate
+
+# Enough to spread the cost of each NumPy call, and few enough to stay in the processor's cache.
+_QUOTES_PER_TASK = 60_000
+
+# How far outside the quoted strikes the forward may lie, in standard deviations.
+_OVERHANG = 0.5
+
+_FITTED = "atm_vol skew curvature vs_variance wing_share inside_share min_strike max_strike"
+_MEASURED = "maturity spot forward discount cboe_variance fingerprint width low high"
+RECORD = np.dtype(
+    [
+        ("date", "datetime64[D]"),
+        ("expiry", "datetime64[D]"),
+        *((name, float) for name in f"{_FITTED} {_MEASURED}".split()),
+        *((name, bool) for name in ("am_settled", "american", "has_spreads", "calendar_violation")),
+        ("forward_source", np.int8),
+        ("butterfly_violations", np.int32),
+        ("reasons", np.int32, len(Reason)),
+        ("coefficients", float, COEFFICIENTS),
+    ]
+)
+"""A slice with no smile keeps its record, with no quote USED, so that its quotes are counted."""
+
+
+@dataclass(frozen=True)
+class _Points:
+    """The implied vols that are fitted, sorted by slice and strike."""
+
+    rows: np.ndarray
+    """Their rows in the chain."""
+    k: np.ndarray
+    vol: np.ndarray
+    vol_error: np.ndarray
+    """Half of the bid/ask spread, in vol."""
+
+    def take(self, keep: np.ndarray) -> "_Points":
+        return _Points(self.rows[keep], self.k[keep], self.vol[keep], self.vol_error[keep])
+
+
+def build_records(
+    quotes: pd.DataFrame, symbol: str, futures: pd.DataFrame | None, settings: SurfaceSettings
+) -> np.ndarray:
+    """The records of whole days of quotes, sorted by date and maturity."""
+    if quotes.empty:
+        return np.zeros(0, dtype=RECORD)
+    # Slices without enough quotes run through the same arithmetic as NaN, and are marked.
+    with np.errstate(all="ignore"):
+        chain = read_chain(quotes, symbol)
+        # A volatility index cannot be held, so its spot says nothing of its forward.
+        spot = chain.spot * np.nan if symbol and is_volatility_index(symbol) else chain.spot
+        forwards = imply_forwards(chain, _future_of_each_slice(chain, futures), spot, settings.rate)
+        records = _blank_records(chain, forwards)
+        reason = chain.reason.copy()
+        _fit_records(records, chain, _implied_points(chain, forwards, reason), reason, settings)
+        counts = np.bincount(
+            chain.slices.label * len(Reason) + reason, minlength=records["reasons"].size
+        )
+        records["reasons"] = counts.reshape(-1, len(Reason))
+        records = records[np.lexsort((records["maturity"], records["date"]))]
+        _measure_smiles(records)
+    return records
+
+
+def task_of_each_day(quotes_by_day: np.ndarray) -> np.ndarray:
+    """Numbers that group consecutive days into tasks of a good size."""
+    return (np.cumsum(quotes_by_day) - quotes_by_day) // _QUOTES_PER_TASK
+
+
+def splines_of(records: np.ndarray) -> Splines:
+    return Splines(
+        *(np.ascontiguousarray(records[name]) for name in ("coefficients", "width", "low", "high"))
+    )
+
+
+def has_smile(records: np.ndarray) -> np.ndarray:
+    return records["reasons"][:, Reason.USED] > 0
+
+
+def _future_of_each_slice(chain: Chain, futures: pd.DataFrame | None) -> np.ndarray:
+    if futures is None or futures.empty:
+        return np.full(chain.slices.size, np.nan)
+    keys = [as_days(futures["date"]), as_days(futures["expiry"])]
+    by_day = futures["settle"].astype(float).groupby(keys).last()
+    return by_day.reindex(pd.MultiIndex.from_arrays([chain.date, chain.expiry])).to_numpy()
+
+
+def _blank_records(chain: Chain, forwards: Forwards) -> np.ndarray:
+    records = np.zeros(chain.slices.size, dtype=RECORD)
+    for name in _FITTED.split():
+        records[name] = np.nan
+    copied = "date expiry am_settled maturity spot american has_spreads fingerprint"
+    for name in copied.split():
+        records[name] = getattr(chain, name)
+    records["forward"], records["discount"] = forwards.forward, forwards.discount
+    records["forward_source"] = forwards.source
+    records["cboe_variance"] = cboe_variance(chain, forwards.discount)
+    return records
+
+
+def _implied_points(chain: Chain, forwards: Forwards, reason: np.ndarray) -> _Points:
+    """The vols of the out-of-the-money quotes. The others get their ``reason``."""
+    slices, sound = chain.slices, reason == Reason.USED
+    forward = slices.spread(forwards.forward)
+    in_the_money = (chain.strike < forward) == chain.is_call
+    calls, puts = slices.how_many(sound & chain.is_call), slices.how_many(sound & ~chain.is_call)
+    reason[sound & in_the_money & slices.spread((calls > 0) & (puts > 0))] = Reason.IN_THE_MONEY
+    reason[sound & np.isnan(forward)] = Reason.NO_FORWARD
+
+    rows = np.flatnonzero(reason == Reason.USED)
+    kept, strike, forward = slices.take(rows), chain.strike[rows], forward[rows]
+    maturity, discount = kept.spread(chain.maturity), kept.spread(forwards.discount)
+    # In a slice of calls alone, or of puts alone, parity turns one kind into the other.
+    value = chain.mid[rows] / discount - in_the_money[rows] * np.abs(forward - strike)
+    half_spread = chain.half_spread[rows] / discount
+    vol = implied_vol(value, forward, strike, maturity, strike >= forward)
+    reason[rows[np.isnan(vol)]] = Reason.IMPOSSIBLE
+    reason[rows[in_the_money[rows] & (value <= half_spread)]] = Reason.IN_THE_MONEY
+
+    k, root = np.log(strike / forward), np.sqrt(maturity)
+    d1 = vol * root / 2 - k / (vol * root)
+    vega = forward * root * np.exp(-0.5 * d1 * d1) / math.sqrt(2 * math.pi)
+    points = _Points(rows, k, vol, half_spread / vega)
+    reason[rows[np.isfinite(vol) & ~(points.vol_error < 1e6)]] = Reason.TOO_FAR
+    return points.take(reason[rows] == Reason.USED)
+
+
+def _fit_records(
+    records: np.ndarray,
+    chain: Chain,
+    points: _Points,
+    reason: np.ndarray,
+    settings: SurfaceSettings,
+) -> None:
+    """Fit the smiles, and record how they sit among the quotes."""
+    slices = chain.slices.take(points.rows)
+    width = _width(slices, points, chain.maturity)
+    too_far = np.abs(points.k) > REACH * slices.spread(width)
+    reason[points.rows[too_far]] = Reason.TOO_FAR
+    points = _of_sufficient_slices(points.take(~too_far), chain, width, reason, settings)
+    if not points.rows.size:
+        return
+
+    slices = chain.slices.take(points.rows)
+    fit = fit_smiles(slices, points.k, points.vol, points.vol_error, width, settings.smoothing)
+    reason[points.rows[fit.is_stale]] = Reason.OFF_THE_SMILE
+    points = _of_sufficient_slices(points.take(~fit.is_stale), chain, width, reason, settings)
+
+    slices, strike = chain.slices.take(points.rows), chain.strike[points.rows]
+    records["coefficients"], records["width"] = fit.coefficients, width
+    records["low"] = np.minimum(slices.min(points.k), 0)
+    records["high"] = np.maximum(slices.max(points.k), 0)
+    records["min_strike"], records["max_strike"] = slices.min(strike), slices.max(strike)
+    smile = splines_of(records).shape(slices.label, points.k)
+    inside = slices.how_many(np.abs(smile.vol - points.vol) <= points.vol_error + 1e-6)
+    records["inside_share"] = np.where(chain.has_spreads, inside / slices.count, np.nan)
+    negative = negative_density(points.k, smile, slices.spread(chain.maturity))
+    records["butterfly_violations"] = slices.how_many(negative)
+
+
+def _width(slices: Groups, points: _Points, maturity: np.ndarray) -> np.ndarray:
+    """A rough σ_ATM·√T: the median over the quotes within one standard deviation, else over all."""
+    total_vol = points.vol * slices.spread(np.sqrt(maturity))
+    near = np.abs(points.k) < total_vol
+    near |= slices.spread(slices.how_many(near) < 3)
+    return slices.take(near).median(total_vol[near])
+
+
+def _of_sufficient_slices(
+    points: _Points, chain: Chain, width: np.ndarray, reason: np.ndarray, settings: SurfaceSettings
+) -> _Points:
+    slices, slack = chain.slices.take(points.rows), _OVERHANG * width
+    around = (slices.min(points.k) <= slack) & (slices.max(points.k) >= -slack)
+    keep = slices.spread(around & (slices.count >= settings.min_quotes))
+    reason[points.rows[~keep]] = Reason.TOO_FEW
+    return points if keep.all() else points.take(keep)
+
+
+def _measure_smiles(records: np.ndarray) -> None:
+    """Fill in what follows from the fitted smiles alone."""
+    fitted = has_smile(records)
+    smiles = records[fitted]
+    splines, rows = splines_of(smiles), np.arange(smiles.size)
+    at_the_money = splines.shape(rows, np.zeros(smiles.size))
+    strip = integrate(
+        lambda k: splines.vol(rows[:, None], k), splines.low, splines.high, smiles["maturity"]
+    )
+    days = Groups.of_runs(smiles["date"])
+    for name, values in {
+        "atm_vol": at_the_money.vol,
+        "skew": at_the_money.skew,
+        "curvature": at_the_money.curvature,
+        "vs_variance": strip.vs_variance,
+        "wing_share": strip.wing_share,
+        "calendar_violation": calendar_violations(splines, days, smiles["maturity"]),
+    }.items():
+        records[name][fitted] = values

@@ -1,0 +1,75 @@
+"""The one spot series that goes with a surface. Two series are never spliced."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import pandas as pd
+
+Closes = Callable[[], pd.Series | None]
+"""Fetches a price history, if there is one. It is called only when needed."""
+
+_ENOUGH_COVERAGE = 0.9
+
+
+@dataclass(frozen=True)
+class Spot:
+    values: pd.Series | None
+    note: str
+    is_implied: bool = False
+
+
+def choose_spot(
+    dates: pd.Index, observed: pd.Series, closes: Closes, implied: pd.Series | None = None
+) -> Spot:
+    """The first to cover nine days in ten of: the source's spot, closes, the options' own.
+
+    If none does, the one that covers most.
+    """
+
+    def coverage(spot: Spot) -> float:
+        return 0.0 if spot.values is None else float(dates.isin(spot.values.index).mean())
+
+    own = Spot(_tidy(observed), "The spot is the one observed with the source.")
+    if coverage(own) >= _ENOUGH_COVERAGE:
+        return own
+    lack = f"has a spot on {coverage(own):.0%} of its days" if coverage(own) else "has no spot"
+    options = [own]
+    if (prices := closes()) is not None:
+        name = f" from {prices.attrs['source']}" if "source" in prices.attrs else ""
+        note = f"The source {lack}, so the spot is the daily close{name}."
+        options.append(Spot(_tidy(prices.loc[dates.min() :]), note))
+        if coverage(options[-1]) >= _ENOUGH_COVERAGE:
+            return options[-1]
+        lack += f" and the closes cover {coverage(options[-1]):.0%} of its days"
+    if implied is not None:
+        note = (
+            f"The source {lack}, so on every day the spot is implied from the forwards of the "
+            "nearest expiries. Its returns carry the changes in their basis."
+        )
+        options.append(Spot(_tidy(implied), note, is_implied=True))
+    best = max(options, key=coverage)
+    if not coverage(best):
+        return Spot(None, "There is no spot on these days. Ingest daily closes to add one.")
+    if coverage(best) < _ENOUGH_COVERAGE:
+        return Spot(best.values, f"{best.note} It covers only {coverage(best):.0%} of the days.")
+    return best
+
+
+def implied_spot(slices: pd.DataFrame) -> pd.Series:
+    """ln F of the two nearest expiries, carried back to T = 0 along a line.
+
+    As the first expiry nears, the result tends to its forward, so it does not jump on a roll as
+    that forward does. With one expiry, or two too close to give a slope, it is D·F.
+    """
+    first = slices.groupby("date").head(1).set_index("date")
+    far_enough = slices["maturity"] >= 1.5 * slices["date"].map(first["maturity"])
+    second = slices[far_enough].groupby("date").head(1).set_index("date").reindex(first.index)
+    lever = first["maturity"] / (second["maturity"] - first["maturity"])
+    carried = first["forward"] * (first["forward"] / second["forward"]) ** lever
+    return carried.fillna(first["forward"] * first["discount"])
+
+
+def _tidy(spot: pd.Series) -> pd.Series:
+    spot = spot.dropna()
+    index = pd.DatetimeIndex(spot.index, name="date")
+    return pd.Series(spot.to_numpy(dtype=float), index=index, name="spot")

@@ -29,7 +29,7 @@ _VENUES = {
     symbol: venue
     for venue, symbols in {
         _NEW_YORK: "SPX XSP OEX SPY DJI NDX QQQ RUT IWM VIX VIX1D VIX9D VIX3M VIX6M VIX1Y VVIX "
-        "SKEW VXN VXD RVX",
+        "SKEW VXN VXD RVX SIM SIM-VIX",
         _EUREX: "SX5E SX5P SXXP SXXE V2TX DAX",
         _LONDON: "UKX",
         _SHANGHAI: "510050 510300",

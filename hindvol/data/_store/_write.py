@@ -38,6 +38,8 @@ from hindvol.data._store._tally import Tally
 Stream = Callable[[], Iterable[Batch]]
 """Gives the batches of one file. Streams are read side by side, and take effect in order."""
 
+_CLASH = "repeats another row's key with other values"
+
 
 @dataclass(frozen=True)
 class _Target:
@@ -209,6 +211,7 @@ def _inputs(batches: list[StagedBatch], periods: set[str]) -> Iterator[InputEntr
     for (file, sha256), parts in by_file.items():
         if any(piece.period in periods for part in parts for piece in part.pieces):
             dropped = sum((Counter(part.account.dropped) for part in parts), Counter[str]())
+            dropped += Counter({_CLASH: sum(part.tally.clashes for part in parts)})
             yield InputEntry(
                 table=parts[0].series.table,
                 source=parts[0].series.source,

@@ -16,7 +16,10 @@ _BEND = 0.2
 _LEAST_ERROR = 0.002
 # Mids are taken to err by half of the half-spread, with the weight of this many quotes.
 _PRIOR_NOISE, _PRIOR_QUOTES = 0.5, 3
-_ROBUST_PASSES = 2
+_ROBUST_PASSES = 3
+_STIFF_START = 3.0
+# Quotes are judged against a more supple curve than the final one, lest a true bend look stale.
+_SCREENING_SLACK = 9.0
 # A quote is stale if the smile misses it by this many half-spreads and this many deviations.
 _STALE_SPREADS, _STALE_DEVIATIONS = 4.0, 6.0
 
@@ -50,9 +53,9 @@ def fit_smiles(
     # A stiff start, in which no quote counts for more than the typical one, cannot bend to a
     # wrong quote that happens to be tight.
     weight = np.minimum(precision, slices.spread(slices.median(precision)))
-    noise = np.full(slices.size, 3.0)
-    for _ in range(_ROBUST_PASSES + 1):
-        coefficients = design.solve(target, weight, smoothing * noise**2)
+    noise = np.full(slices.size, _STIFF_START)
+    for _ in range(_ROBUST_PASSES):
+        coefficients = design.solve(target, weight, noise**2 / _SCREENING_SLACK)
         miss = np.abs(target - design.values(coefficients)) / error
         noise = _noise(slices, miss)
         limit = slices.spread(np.maximum(_STALE_SPREADS, _STALE_DEVIATIONS * noise))

@@ -15,7 +15,6 @@ _ENOUGH_COVERAGE = 0.9
 class Spot:
     values: pd.Series | None
     note: str
-    is_implied: bool = False
 
 
 def choose_spot(
@@ -43,10 +42,10 @@ def choose_spot(
         lack += f" and the closes cover {coverage(options[-1]):.0%} of its days"
     if implied is not None:
         note = (
-            f"The source {lack}, so on every day the spot is implied from the forwards of the "
-            "nearest expiries. Its returns carry the changes in their basis."
+            f"The source {lack}, so on every day the spot is implied by the options: it is the "
+            "discounted forward of the nearest expiry, whose returns include changes in the basis."
         )
-        options.append(Spot(_tidy(implied), note, is_implied=True))
+        options.append(Spot(_tidy(implied), note))
     best = max(options, key=coverage)
     if not coverage(best):
         return Spot(None, "There is no spot on these days. Ingest daily closes to add one.")
@@ -56,17 +55,9 @@ def choose_spot(
 
 
 def implied_spot(slices: pd.DataFrame) -> pd.Series:
-    """ln F of the two nearest expiries, carried back to T = 0 along a line.
-
-    As the first expiry nears, the result tends to its forward, so it does not jump on a roll as
-    that forward does. With one expiry, or two too close to give a slope, it is D·F.
-    """
-    first = slices.groupby("date").head(1).set_index("date")
-    far_enough = slices["maturity"] >= 1.5 * slices["date"].map(first["maturity"])
-    second = slices[far_enough].groupby("date").head(1).set_index("date").reindex(first.index)
-    lever = first["maturity"] / (second["maturity"] - first["maturity"])
-    carried = first["forward"] * (first["forward"] / second["forward"]) ** lever
-    return carried.fillna(first["forward"] * first["discount"])
+    """The discounted forward of each day's nearest expiry: the spot less its next dividends."""
+    nearest = slices.groupby("date").head(1).set_index("date")
+    return nearest["forward"] * nearest["discount"]
 
 
 def _tidy(spot: pd.Series) -> pd.Series:

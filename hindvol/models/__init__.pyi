@@ -15,7 +15,13 @@ from ._local_vol import local_vol_dynamics as local_vol_dynamics
 from ._model import Model as Model
 from ._model import model_class as model_class
 from ._model import model_names as model_names
+from ._monte_carlo import simulated_ssr as simulated_ssr
 from ._parameters import parameter as parameter
 from ._power_law import PowerLaw as PowerLaw
+from ._simple_model import PowerLawVolOfVol as PowerLawVolOfVol
 from ._student import StudentReturns as StudentReturns
+from ._tail_prices import daily_cliquet_price as daily_cliquet_price
+from ._tail_prices import vs_log_contract_gap as vs_log_contract_gap
 from ._two_factor import TwoFactor as TwoFactor
+from ._variance_option import VarianceOption as VarianceOption
+from ._variance_option import VarianceOptionPrice as VarianceOptionPrice

@@ -43,3 +43,12 @@ class SpotVarianceModel(Model):
         left = curve.forward_vs_variance(start, window.end) * (window.end - start)
         loadings = self._loadings(start, np.full_like(start, window.end), curve, times)
         return [one * left / (window.end - window.start) for one in loadings]
+
+
+def require_lognormal(model: object, purpose: str) -> None:
+    """Refuse anything but a model whose kernel holds whatever the level of the variance."""
+    if not isinstance(model, Model) or isinstance(model, SpotVarianceModel):
+        raise InputError(
+            f"{purpose} needs a model with lognormal forward variances, such as TwoFactor, "
+            f"Balland or PowerLaw, not {type(model).__name__}."
+        )

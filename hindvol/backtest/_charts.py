@@ -1,0 +1,30 @@
+"""Charts of backtests and sweeps."""
+
+from typing import TYPE_CHECKING
+
+from matplotlib.figure import Figure
+
+from hindvol._core import charts
+from hindvol.backtest._performance import active
+
+if TYPE_CHECKING:
+    from hindvol.backtest._result import Backtest
+
+_COLOURS = [colour for colour in charts.PALETTE if colour != "#000000"]
+
+
+def pnl_chart(backtest: "Backtest") -> Figure:
+    figure, axes = charts.new_chart("Date", f"Cumulative P&L\n({backtest.unit})", backtest.name)
+    days = active(backtest.daily) if len(backtest.trades) else backtest.daily
+    sources = backtest.sources.loc[days.index].cumsum()
+    # A source that hedges cancel would only lie on the axis.
+    sizes = sources.abs().max()
+    axes.axhline(0, color=charts.GUIDE, linewidth=0.6)
+    axes.plot(days.index, days["pnl"].cumsum(), color="black", linewidth=2, label="total", zorder=3)
+    for rank, name in enumerate(sizes.index[sizes > 1e-4 * sizes.max()]):
+        laps, colour = divmod(rank, len(_COLOURS))
+        style = "--" if laps else "-"
+        axes.plot(sources[name], style, color=_COLOURS[colour], linewidth=1.1, label=name)
+    charts.date_axis(axes)
+    charts.legend(axes)
+    return figure

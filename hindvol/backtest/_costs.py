@@ -1,0 +1,40 @@
+"""What trading and funding cost."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+
+from hindvol._core.errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True)
+class Costs:
+    """Spreads and rates. Each purchase or sale pays half a bid/offer spread.
+
+    By default, options that have a bid and an ask trade at them, and all else is free.
+
+    >>> Costs(vol_points=0.2, hedge_bps=1).quoted
+    True
+    """
+
+    quoted: bool = True
+    """Trade at the bid or ask where there is one. If False, ``vol_points`` applies there too."""
+    vol_points: float = 0.0
+    """The bid/offer spread of other options and of variance swaps, in vol points."""
+    vix_points: float = 0.0
+    """The bid/offer spread of VIX futures, and of VIX options with no quoted one."""
+    hedge_bps: float = 0.0
+    """The bid/offer spread of the index, in basis points of its level."""
+    rate: float = 0.0
+    """Paid on the cash spent on options and the index, and earned on the cash that they raise."""
+    dividend_yield: float = 0.0
+    """Earned on a long index position and paid on a short one."""
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self)[1:]:
+            value, option = getattr(self, field.name), "--" + field.name.replace("_", "-")
+            if field.name in ("rate", "dividend_yield"):
+                if not abs(value) < 0.5:
+                    raise InputError(f"{option} is a decimal, such as 0.03 for 3%, not {value}.")
+            elif not 0 <= value < math.inf:
+                raise InputError(f"{option} is a spread and must be zero or more, not {value}.")

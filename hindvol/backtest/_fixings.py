@@ -1,0 +1,18 @@
+"""The official levels on which contracts settle."""
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Fixings:
+    """Settlement levels by date. Only an expiring instrument is shown them, never a strategy.
+
+    A close can be later than the same day's quotes, which are often snapshots.
+    """
+
+    opens: Mapping[dt.date, float] = field(default_factory=dict)
+    closes: Mapping[dt.date, float] = field(default_factory=dict)
+    vix: Mapping[dt.date, float] = field(default_factory=dict)
+    """The final settlement of the VIX future that expires on each date."""

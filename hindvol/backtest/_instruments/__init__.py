@@ -1,0 +1,1 @@
+"""What can be held: one file a kind of instrument."""

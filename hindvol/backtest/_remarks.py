@@ -1,0 +1,88 @@
+"""What a backtest says about itself: its costs, its gaps, and why it did not trade."""
+
+from collections.abc import Iterator
+
+from hindvol.backtest._costs import Costs
+from hindvol.backtest._performance import active
+from hindvol.backtest._result import Backtest
+
+_SHORT_SAMPLE = 250
+
+
+def notes_on(backtest: Backtest) -> Iterator[str]:
+    if backtest.trades.empty:
+        return
+    yield _costs(backtest)
+    if backtest.lag:
+        yield f"Orders are executed {_days(backtest.lag)} after they are decided."
+    if backtest.skipped:
+        yield f"No trade was opened for these reasons: {_reasons(backtest)}."
+    for rule, days in _flags(backtest, "approximation"):
+        yield f"On {_days(days)} a holding was {rule}."
+    if still_open := int(backtest.trades["closed"].isna().sum()):
+        yield f"{still_open:,} trade(s) still open on the last day count at their marks."
+
+
+def warnings_on(backtest: Backtest) -> Iterator[str]:
+    if backtest.trades.empty:
+        yield f"No trade was made in {_days(len(backtest.daily))}: {_why_no_trade(backtest)}."
+        return
+    daily = backtest.daily
+    across = daily[daily["hole"] & (daily["trades"].shift(fill_value=0) > 0)]
+    if len(across):
+        one_day = daily.loc[~daily["hole"], "pnl"].sum()
+        yield (
+            f"Positions were held, with no rehedging, across {len(across):,} hole(s) in the data. "
+            f"Those steps made {backtest.total - one_day:.3g} of the total of "
+            f"{backtest.total:.3g}; the one-day steps alone made {one_day:.3g}."
+        )
+    for rule, days in _flags(backtest, "stale"):
+        yield f"On {_days(days)} a holding had no quote and was {rule}."
+    for rule, days in _flags(backtest, "settlement"):
+        yield f"On {_days(days)} a contract was {rule}."
+    for rule, days in _flags(backtest, "order"):
+        yield f"On {_days(days)} {rule}."
+    if (days := len(active(daily))) < _SHORT_SAMPLE:
+        yield (
+            f"The run has only {_days(days)}. Volatility strategies make much of their P&L on "
+            "rare days, so the annual figures and their intervals say little."
+        )
+
+
+def _why_no_trade(backtest: Backtest) -> str:
+    reasons = [f"on {_days(days)} {rule}" for rule, days in _flags(backtest, "order")]
+    if backtest.skipped:
+        reasons.insert(0, _reasons(backtest))
+    if not reasons and backtest.lag:
+        return "the strategy asked for nothing early enough for the execution lag"
+    return "; ".join(reasons) or "the strategy never asked to hold anything"
+
+
+def _reasons(backtest: Backtest) -> str:
+    return "; ".join(f"{reason} ({_days(days)})" for reason, days in backtest.skipped.items())
+
+
+def _costs(backtest: Backtest) -> str:
+    costs: Costs = backtest.costs
+    if not backtest.fills["cost"].any():
+        spreads = "No trading or hedging cost is charged"
+    else:
+        terms = {
+            "the quoted bid and ask where there are any": costs.quoted,
+            f"a bid/offer of {costs.vol_points:g} vol points": costs.vol_points,
+            f"{costs.vix_points:g} points on VIX contracts": costs.vix_points,
+            f"{costs.hedge_bps:g} basis points on the index": costs.hedge_bps,
+        }
+        spreads = "Costs are " + ", ".join(text for text, applies in terms.items() if applies)
+    if costs.rate or costs.dividend_yield:
+        return f"{spreads}; the rate is {costs.rate:.2%} and dividends {costs.dividend_yield:.2%}."
+    return f"{spreads}; financing and dividends are zero."
+
+
+def _flags(backtest: Backtest, kind: str) -> Iterator[tuple[str, int]]:
+    rows = backtest.flags[backtest.flags["kind"] == kind]
+    return zip(rows["rule"], rows["days"], strict=True)
+
+
+def _days(count: int) -> str:
+    return "1 day" if count == 1 else f"{count:,} days"

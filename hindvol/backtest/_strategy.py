@@ -1,0 +1,129 @@
+"""What a strategy is, and the trades in which it says what to hold."""
+
+import dataclasses
+import datetime as dt
+import math
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+
+import pandas as pd
+
+from hindvol._core.errors import InputError
+from hindvol.backtest._as_of import AsOf
+from hindvol.backtest._instruments.base import Instrument
+
+if TYPE_CHECKING:
+    from hindvol.backtest._market import Market
+    from hindvol.backtest._result import Backtest
+
+Need: TypeAlias = Literal["smiles", "vs_curves", "options", "vix_futures", "vix_options"]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Trade:
+    """Legs that are opened, changed and closed together, and whose P&L is counted together.
+
+    Make one with :meth:`Book.open`.
+    """
+
+    number: int
+    date: dt.date
+    """The day on which it was decided."""
+    session: int
+    legs: Mapping[Instrument, float]
+    """The quantity of each instrument; negative if short."""
+    delta_hedged: bool
+    """If so, the engine holds the index against the legs' delta, and resets it at every close."""
+    details: Mapping[str, Any]
+    """Whatever was noted on opening it. These become columns of the backtest's trades."""
+
+    def with_legs(self, legs: Mapping[Instrument, float]) -> "Trade":
+        """The same trade, to be rebalanced to these legs."""
+        return dataclasses.replace(self, legs=_checked(legs))
+
+
+class Book:
+    """A strategy's own side of a run: its trades, its memory and its log."""
+
+    def __init__(self) -> None:
+        self.trades: tuple[Trade, ...] = ()
+        """What the strategy last asked to hold, less expired legs and trades that found no quote."""
+        self.memory: dict[str, Any] = {}
+        """Empty at the start of a run, and kept from day to day: for fitted parameters, say."""
+        self._market: AsOf
+        self._opened = 0
+        self._skipped: Counter[str] = Counter()
+        self._signals: dict[dt.date, dict[str, Any]] = {}
+
+    def open(
+        self, legs: Mapping[Instrument, float], *, delta_hedged: bool = False, **details: Any
+    ) -> Trade:
+        """A new trade. It is executed if :meth:`Strategy.hold` returns it."""
+        self._opened += 1
+        date, session = self._market.date, self._market.session
+        return Trade(self._opened, date, session, _checked(legs), delta_hedged, details)
+
+    def skip(self, reason: str) -> None:
+        """Say why no trade is opened today. The backtest counts the days for each reason."""
+        self._skipped[reason] += 1
+
+    def record(self, **signals: Any) -> None:
+        """Keep values for today's row of the backtest's signals."""
+        self._signals.setdefault(self._market.date, {}).update(signals)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Review:
+    """What a strategy adds to its backtest after the run."""
+
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+class Strategy(ABC):
+    """Base of strategies. A subclass is a frozen dataclass whose fields are its settings.
+
+    It keeps nothing on itself between days, so one strategy can be run many times.
+
+    >>> from hindvol.backtest import Index
+    >>> class BuyAndHold(Strategy):
+    ...     needs = ()
+    ...     def hold(self, market, book):
+    ...         return book.trades or [book.open({Index(): 1.0})]
+    """
+
+    @property
+    def needs(self) -> tuple[Need, ...]:
+        """The data that it reads besides the spot. VIX options are loaded if there are any."""
+        return ("smiles",)
+
+    @property
+    def unit(self) -> str:
+        """What its P&L is counted in, for tables and charts."""
+        return "index points"
+
+    @property
+    def title(self) -> str:
+        return type(self).__name__
+
+    @abstractmethod
+    def hold(self, market: AsOf, book: Book) -> Iterable[Trade]:
+        """The trades to hold after today. Any that it held and leaves out is closed."""
+
+    def review(self, backtest: "Backtest", market: "Market") -> Review:
+        """Tables and remarks on the finished run. This alone sees the whole market."""
+        return Review()
+
+
+def _checked(legs: Mapping[Instrument, float]) -> dict[Instrument, float]:
+    for instrument, quantity in legs.items():
+        if not isinstance(instrument, Instrument) or not math.isfinite(quantity):
+            raise InputError(
+                f"A trade's legs map instruments to finite quantities, not {instrument} to "
+                f"{quantity}. Check the strategy's sizing."
+            )
+    return {instrument: float(quantity) for instrument, quantity in legs.items() if quantity}

@@ -1,0 +1,117 @@
+"""What a short-skew run shows: where its theta goes, and whether the realized skew explains it."""
+
+import math
+import warnings
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from hindvol._core.conventions import parse_tenor, tenor_label
+from hindvol._core.errors import HindvolWarning, InsufficientDataError
+from hindvol.backtest._instruments.base import DELTA, SPOT_GAMMA, VEGA
+from hindvol.backtest._instruments.vanilla import BASIS, CROSS_GAMMA, REMARKING, VOL_GAMMA
+from hindvol.backtest._ledger import UNEXPLAINED
+from hindvol.backtest._market import Market
+from hindvol.backtest._result import Backtest
+from hindvol.backtest._strategy import Review
+from hindvol.estimators._spot_vol import realized_skew
+from hindvol.surface._term import smile_at
+
+if TYPE_CHECKING:
+    from hindvol.strategies._short_skew import ShortSkew
+
+_THETAS = ["spot theta", "vol theta", "cross theta"]
+_CARRY = [DELTA, SPOT_GAMMA, VOL_GAMMA, CROSS_GAMMA, BASIS, UNEXPLAINED]
+
+
+def review_short_skew(strategy: "ShortSkew", backtest: Backtest, market: Market) -> Review:
+    """Over one-day steps only: an expansion in one day's moves says little across a hole."""
+    days = ~backtest.daily["hole"] & (backtest.daily["trades"].shift(fill_value=0) > 0)
+    if not days.any():
+        return Review()
+    sources = backtest.sources[days].reindex(columns=[*_CARRY, VEGA, REMARKING], fill_value=0.0)
+    thetas = backtest.memo[days].reindex(columns=[*_THETAS, "theta"], fill_value=0.0).sum()
+    years = parse_tenor(strategy.maturity)
+    cross_gamma = _cross_gamma(sources, thetas["cross theta"], market, years)
+    tables = {
+        "carry": _carry(sources),
+        "theta_split": _theta_split(thetas),
+        "cross_gamma": cross_gamma,
+    }
+    notes = [_finding(cross_gamma["estimate"], int(days.sum()))]
+    if strategy.contracts == "smile" and not strategy.roll_down:
+        notes.append(
+            f"Options stay marked on the {tenor_label(years)} smile as they age. A skew that "
+            "steepens towards expiry would cost more; roll_down=true counts that."
+        )
+    return Review(tables=tables, notes=tuple(notes))
+
+
+def _carry(sources: pd.DataFrame) -> pd.DataFrame:
+    """The three parts of Bergomi's section 9.10.4, before costs."""
+    totals = sources.sum()
+    parts = {"carry": totals[_CARRY].sum(), VEGA: totals[VEGA], REMARKING: totals[REMARKING]}
+    return pd.DataFrame({"pnl": parts | {"total": totals.sum()}}).rename_axis("part")
+
+
+def _theta_split(thetas: pd.Series) -> pd.DataFrame:
+    """Equation 9.32, whose three parts add up to theta only approximately."""
+    rest = thetas["theta"] - thetas[_THETAS].sum()
+    parts = {**thetas[_THETAS], "not split": rest, "theta": thetas["theta"]}
+    return pd.DataFrame({"pnl": parts}).rename_axis("part")
+
+
+def _cross_gamma(
+    sources: pd.DataFrame, cross_theta: float, market: Market, years: float
+) -> pd.DataFrame:
+    """Equation 9.31 for a constant position: cross theta × (1 − realized skew / implied skew)."""
+    rows = {"cross_theta": [cross_theta], "cross_gamma_pnl": [sources[CROSS_GAMMA].sum()]}
+    if (skew := _skews(market, years, sources.index)) is not None:
+        gaps = skew[["difference", "difference_lower", "difference_upper"]].to_numpy(dtype=float)
+        predicted = -cross_theta * gaps / skew["implied"]
+        rows |= {
+            "predicted_pnl": [predicted[0], *np.sort(predicted[1:])],
+            "implied_skew": [skew["implied"]],
+            "realized_skew": skew[["estimate", "lower", "upper"]].tolist(),
+        }
+    hedged, cross = sources.sum(axis=1) - sources[VEGA], sources[CROSS_GAMMA]
+    is_varied = len(sources) > 2 and hedged.std() > 0 and cross.std() > 0
+    rows["daily_correlation"] = [hedged.corr(cross) if is_varied else math.nan]
+    padded = [[*row, math.nan, math.nan][:3] for row in rows.values()]
+    index = pd.Index(list(rows), name="quantity")
+    return pd.DataFrame(padded, index, ["estimate", "lower", "upper"], dtype=float)
+
+
+def _skews(market: Market, years: float, days: pd.DatetimeIndex) -> pd.Series | None:
+    """The realized and implied skew over the span of some days, if there is enough data."""
+    if market.atm_vol is None or market.skew is None:
+        return None
+    span = slice(market.dates[market.dates.get_loc(days[0]) - 1], days[-1])
+    skew = market.skew.reindex_like(market.atm_vol)
+    smile = smile_at(market.atm_vol.loc[span], skew.loc[span], None, np.array([years]))
+    try:
+        with warnings.catch_warnings():
+            # The backtest has its own warnings on holes and on a short sample.
+            warnings.simplefilter("ignore", HindvolWarning)
+            estimate = realized_skew(
+                market.spot.loc[span], smile["atm_vol"], smile["skew"], calendar=market.calendar
+            )
+    except InsufficientDataError:
+        return None
+    row = estimate.summary().iloc[0]
+    return row if row["implied"] else None
+
+
+def _finding(values: pd.Series, steps: int) -> str:
+    text = (
+        f"Over {steps:,} one-day steps the position earned {values['cross_theta']:.3g} of cross "
+        f"theta and kept {values['cross_gamma_pnl']:.3g} after cross gamma"
+    )
+    if "predicted_pnl" not in values:
+        return f"{text}. There are too few smiles to set the realized skew beside it."
+    return (
+        f"{text}. A realized skew of {values['realized_skew']:.3g} against an implied "
+        f"{values['implied_skew']:.3g} predicts {values['predicted_pnl']:.3g} for a constant "
+        "position."
+    )

@@ -17,3 +17,5 @@ from ._strategy import Book as Book
 from ._strategy import Review as Review
 from ._strategy import Strategy as Strategy
 from ._strategy import Trade as Trade
+from ._sweep import Sweep as Sweep
+from ._sweep import sweep as sweep

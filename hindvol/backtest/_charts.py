@@ -9,7 +9,9 @@ from hindvol.backtest._performance import active
 
 if TYPE_CHECKING:
     from hindvol.backtest._result import Backtest
+    from hindvol.backtest._sweep import Sweep
 
+_MOST_VARIANTS = 16
 _COLOURS = [colour for colour in charts.PALETTE if colour != "#000000"]
 
 
@@ -26,5 +28,23 @@ def pnl_chart(backtest: "Backtest") -> Figure:
         style = "--" if laps else "-"
         axes.plot(sources[name], style, color=_COLOURS[colour], linewidth=1.1, label=name)
     charts.date_axis(axes)
+    charts.legend(axes)
+    return figure
+
+
+def sweep_chart(sweep: "Sweep") -> Figure:
+    table = sweep.summary().dropna(subset="sharpe").head(_MOST_VARIANTS)
+    names = ", ".join(map(str, table.index.names))
+    title = f"The best {len(table)} of {len(sweep.variants)} variants"
+    figure, axes = charts.new_chart("Sharpe ratio (annualised), with 95% interval", names, title)
+    rows = range(len(table))
+    axes.hlines(rows, table["lower"], table["upper"], charts.REALIZED, alpha=0.3, linewidth=5)
+    axes.plot(table["sharpe"], rows, "o", color=charts.REALIZED, label="variant")
+    axes.axvline(0, color=charts.GUIDE, linewidth=0.6)
+    luck = f"best of {sweep.trials} by luck alone"
+    axes.axvline(sweep.luck_sharpe, color=charts.IMPLIED, linestyle="--", label=luck)
+    labels = [", ".join(map(str, values)) for values in table.index]
+    axes.set_yticks(rows, labels, fontsize=8, parse_math=False)
+    axes.invert_yaxis()
     charts.legend(axes)
     return figure

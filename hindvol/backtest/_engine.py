@@ -13,7 +13,7 @@ from hindvol.backtest._market import Market
 from hindvol.backtest._portfolio import Portfolio
 from hindvol.backtest._remarks import notes_on, warnings_on
 from hindvol.backtest._result import Backtest
-from hindvol.backtest._strategy import Book, Strategy, Trade
+from hindvol.backtest._strategy import Book, Strategy, Trade, settings_of
 
 
 def run(
@@ -76,7 +76,7 @@ def play(strategy: Strategy, market: Market, costs: Costs, lag: int, seed: int) 
     return Backtest(
         name=f"{strategy.title} on {market.symbol}" if market.symbol else strategy.title,
         unit=strategy.unit,
-        settings=_settings(strategy),
+        settings=settings_of(strategy),
         costs=costs,
         lag=lag,
         seed=seed,
@@ -104,8 +104,3 @@ def _still_live(trades: Iterable[Trade], market: AsOf, rejected: set[int]) -> tu
         if legs and trade.number not in rejected:
             live.append(trade if len(legs) == len(trade.legs) else trade.with_legs(legs))
     return tuple(live)
-
-
-def _settings(strategy: Strategy) -> dict[str, object]:
-    fields = dataclasses.fields(strategy) if dataclasses.is_dataclass(strategy) else ()
-    return {field.name: getattr(strategy, field.name) for field in fields}

@@ -83,7 +83,7 @@ def stored_market(
 
 
 def _official_levels(store: Store, surface: SurfaceHistory, span: dict[str, Any]) -> dict[str, Any]:
-    """Opens and closes to settle on; the closes are the spot too if the surface's is made of them."""
+    """Opens and closes to settle on. The closes are the spot too, if the surface's is theirs."""
     try:
         closes = load_prices(store, surface.symbol, **span)
     except InsufficientDataError:

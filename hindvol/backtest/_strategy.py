@@ -50,7 +50,7 @@ class Book:
 
     def __init__(self) -> None:
         self.trades: tuple[Trade, ...] = ()
-        """What the strategy last asked to hold, less expired legs and trades that found no quote."""
+        """What the strategy last asked to hold, less expired legs and unfilled trades."""
         self.memory: dict[str, Any] = {}
         """Empty at the start of a run, and kept from day to day: for fitted parameters, say."""
         self._market: AsOf
@@ -117,6 +117,11 @@ class Strategy(ABC):
     def review(self, backtest: "Backtest", market: "Market") -> Review:
         """Tables and remarks on the finished run. This alone sees the whole market."""
         return Review()
+
+
+def settings_of(strategy: Strategy) -> dict[str, Any]:
+    fields = dataclasses.fields(strategy) if dataclasses.is_dataclass(strategy) else ()
+    return {setting.name: getattr(strategy, setting.name) for setting in fields}
 
 
 def _checked(legs: Mapping[Instrument, float]) -> dict[Instrument, float]:

@@ -1,0 +1,12 @@
+"""Market files as people have them, turned into canonical rows.
+
+``files`` opens a container, ``text``, ``workbook`` and ``parquet`` make a `Sheet` of each table in
+it, a module of ``layouts`` reads the sheet, and ``pipeline`` joins these steps. Only ``numbers``
+and ``dates`` decode cells.
+"""
+
+from hindvol.data._read.files import find_files
+from hindvol.data._read.options import ReadOptions
+from hindvol.data._read.pipeline import read, read_batches
+
+__all__ = ["ReadOptions", "find_files", "read", "read_batches"]

@@ -1,0 +1,39 @@
+"""The running account of one file: what was understood, left out and doubted."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from hindvol._core.errors import InputError
+
+
+@dataclass
+class Account:
+    """Collects sentences, each once, and counts by reason."""
+
+    name: str
+    understood: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    dropped: Counter[str] = field(default_factory=Counter)
+
+    def note(self, sentence: str) -> None:
+        if sentence not in self.understood:
+            self.understood.append(sentence)
+
+    def warn(self, sentence: str) -> None:
+        if sentence not in self.warnings:
+            self.warnings.append(sentence)
+
+    def drop(self, reason: str, count: int) -> None:
+        if count:
+            self.dropped[reason] += int(count)
+
+    def error(self, message: str, line: int | None = None) -> InputError:
+        """An error to raise, which names the file and the line."""
+        place = self.name if line is None else f"{self.name}, line {line}"
+        return InputError(f"{place}: {message}")
+
+
+def quoted(text: object, limit: int = 40) -> str:
+    """A cell as it is shown in a message: in quotes, escaped and short."""
+    text = str(text)
+    return repr(text if len(text) <= limit else text[:limit] + "...")

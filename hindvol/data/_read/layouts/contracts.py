@@ -1,0 +1,137 @@
+"""What an option's symbol, root and expiry say about how and when it settles."""
+
+import datetime as dt
+import functools
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from hindvol.data._calendars import monthly_expiry, session_on_or_before
+from hindvol.data._read.account import Account
+from hindvol.data._read.sheet import Labels, Rows
+from hindvol.data._symbols import is_volatility_index
+
+_STEM = re.compile(r"(?:O:|[.$^-])?([A-Z]{1,6}\d?) *(\d\d)([01]\d)([0-3]\d)([CP])")
+_OCC = re.compile(_STEM.pattern + r"\d[\d.]*", re.IGNORECASE)
+_TYPES = {
+    **dict.fromkeys(("c", "call", "calls", "ce", "true", "认购"), True),
+    **dict.fromkeys(("p", "put", "puts", "pe", "false", "认沽"), False),
+}
+
+UNDERLYING_OF_ROOT = {"SPXQ": "SPX"}
+_PM_ROOTS = frozenset(("SPXW", "SPXQ", "SPXPM", "NDXP", "RUTW", "RUTQ"))
+_OLD_AM_WEEKLIES = frozenset(("JXA", "JXB", "JXD", "JXE"))
+_BINARY_ROOTS = frozenset(("BVZ", "BSZ"))
+_AM_MONTHLIES = frozenset(("SPX", "NDX", "RUT", "DJX"))
+EUROPEAN = _AM_MONTHLIES | {"XSP", "XEO", "XND", "MRUT", "VIX", "SX5E", "DAX", "UKX"}
+EUROPEAN |= {"510050", "510300"}
+AMERICAN = frozenset(("SPY", "QQQ", "IWM", "OEX"))
+
+
+def is_occ_symbol(text: str) -> bool:
+    return _OCC.fullmatch(text) is not None
+
+
+def option_type(text: str) -> bool | None:
+    """True for a call, False for a put."""
+    return _TYPES.get(text.casefold())
+
+
+def is_standard_root(root: str) -> bool:
+    """Not a binary option, and not one adjusted for a split or merger, whose root has a digit."""
+    return root not in _BINARY_ROOTS and not re.fullmatch(r"[A-Z]+\d", root)
+
+
+@dataclass(frozen=True)
+class Contracts:
+    """Decoded OCC symbols. Where a cell is not one: no root, NaT and NaN."""
+
+    roots: Labels
+    expiries: np.ndarray
+    is_call: np.ndarray
+
+
+def decode_symbols(rows: Rows, column: int) -> Contracts:
+    """Without its strike a symbol repeats hundreds of times, so few are left to decode."""
+    stems = Labels.of(pc.ascii_rtrim(rows.text(column), "0123456789. "))
+    roots, expiries, is_call = zip(*map(_decode_stem, stems.values), strict=True)
+    return Contracts(
+        Labels(list(roots), stems.codes),
+        np.array(expiries, "datetime64[D]")[stems.codes],
+        np.array(is_call)[stems.codes],
+    )
+
+
+@functools.lru_cache(maxsize=4096)
+def _decode_stem(stem: str) -> tuple[str, np.datetime64, float]:
+    if match := _STEM.fullmatch(stem.upper()):
+        try:
+            expiry = dt.date(2000 + int(match[2]), int(match[3]), int(match[4]))
+            return match[1], np.datetime64(expiry), float(match[5] == "C")
+        except ValueError:
+            pass
+    return "", np.datetime64("NaT", "D"), np.nan
+
+
+def strikes_in_symbols(rows: Rows, column: int) -> np.ndarray:
+    """OCC writes thousandths in eight digits; brokers write the strike as it is."""
+
+    def strike(symbol: str) -> float:
+        digits = symbol[len(symbol.rstrip("0123456789.")) :]
+        if not is_occ_symbol(symbol):
+            raise ValueError(symbol)
+        return int(digits) / 1000 if len(digits) > 5 and digits.isdigit() else float(digits)
+
+    return rows.decoded(column, strike, "is not an option symbol like SPXW240119C04800000.")
+
+
+@functools.lru_cache(maxsize=2**14)
+def _settlement_day(day: dt.date, calendar: str) -> tuple[dt.date, bool]:
+    """The true settlement day for a listed expiry, and whether it is the monthly one."""
+    is_third_friday = day.weekday() == 4 and 15 <= day.day <= 21
+    if day.weekday() > 4 or is_third_friday:
+        day = session_on_or_before(day, calendar).date()
+    in_third_week = day.weekday() in (3, 4) and 14 <= day.day <= 21
+    return day, in_third_week and day == monthly_expiry(day.year, day.month, calendar).date()
+
+
+@dataclass(frozen=True)
+class Settlement:
+    expiries: np.ndarray
+    am_settled: np.ndarray
+
+
+def settlement(
+    symbol: str,
+    calendar: str,
+    listed: np.ndarray,
+    roots: Labels,
+    flags: np.ndarray,
+    account: Account,
+) -> Settlement:
+    """True expiries, and AM or PM: by the root, else by ``flags`` (NaN: none), else by rule."""
+    codes, distinct = pd.factorize(listed.view(np.int64))
+    days = distinct.view("datetime64[D]")
+    found = [_settlement_day(day, calendar) for day in days.tolist()]
+    true = np.array([day for day, _ in found], "datetime64[D]")
+    if (true != days).any():
+        account.note("Expiries listed on a Saturday or holiday are moved to the session before.")
+    if is_volatility_index(symbol):
+        return Settlement(true[codes], flags != 0)
+
+    # While monthlies were listed for Saturday, one listed for the Friday was a PM series.
+    has_saturday_twin = (true == days) & np.isin(days, true[true != days])
+    is_monthly = np.array([monthly for _, monthly in found], bool) & ~has_saturday_twin
+    am_settled = is_monthly[codes] & (symbol in _AM_MONTHLIES)
+    am_settled |= roots.map(_OLD_AM_WEEKLIES.__contains__, bool)
+    if symbol in _AM_MONTHLIES and not any(roots.values) and np.isnan(flags).all():
+        account.note(
+            "With no root to tell, third-Friday expiries are taken as AM-settled and the others "
+            "as PM-settled (--settlement changes that)."
+        )
+    am_settled = np.where(np.isnan(flags), am_settled, flags == 1)
+    # OptionMetrics flags weeklies and quarterlies as AM in some years, so the root decides.
+    return Settlement(true[codes], am_settled & ~roots.map(_PM_ROOTS.__contains__, bool))

@@ -1,0 +1,130 @@
+"""Futures: Cboe's files of one VIX contract each, old and new, and long tables of many."""
+
+import functools
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from hindvol.data._calendars import vix_expiry
+from hindvol.data._read import naming
+from hindvol.data._read.dates import MONTHS
+from hindvol.data._read.layouts.layout import Layout, Part
+from hindvol.data._read.sheet import Rows, Sheet
+from hindvol.data._schema import conform
+from hindvol.data._symbols import normalize_symbol
+
+_LAST_DAY_TIMES_TEN = np.datetime64("2007-03-23")
+_LONGEST_WEEKLY = np.timedelta64(75, "D")
+_CBOE_LABEL = re.compile(r"(?i)[a-z]\s*\(\s*([a-z]{3})[a-z]*[\s-]*(?:20)?(\d\d)\s*\)")
+_CODE = re.compile(r"(?i)(?:vx|ux)?\s*([fghjkmnquvxz])(?:20)?(\d\d)")
+
+
+def _is_cboe_file(sheet: Sheet) -> bool:
+    label = sheet.at("futures")
+    return label is not None and sheet.holds(label, _CBOE_LABEL.fullmatch)
+
+
+def _matches(sheet: Sheet) -> bool:
+    if sheet.has("strike") or not sheet.has("price") or sheet.mapped("close") is not None:
+        return False
+    if sheet.has("expiry") or _is_cboe_file(sheet):
+        return True
+    contract = sheet.find("contract")
+    return contract is not None and sheet.holds(contract, _CODE.fullmatch)
+
+
+def _read(sheet: Sheet) -> Iterator[Part]:
+    date, price = sheet.require("date"), sheet.require("price")
+    found = {n: sheet.find(n) for n in ("expiry", "contract", "volume", "open_interest", "spot")}
+    symbol_column = sheet.find("symbol")
+    if symbol_column == found["contract"]:
+        symbol_column = None
+    everything = sheet.whole(date, [price, symbol_column, *found.values()])
+    is_cboe = _is_cboe_file(sheet)
+    sheet.account.note(f"Read as {'a Cboe file of VIX futures' if is_cboe else 'futures'}.")
+    sheet.account.note(f"The settlement price is the column {sheet.names[price]!r}.")
+    named = "VIX" if is_cboe else naming.named_symbol(sheet)
+    for stated, symbol, rows in naming.by_symbol(everything, symbol_column, named):
+        is_vix = (stated or normalize_symbol(symbol)) == "VIX"
+        rows.settle_day_order(date, found["expiry"])
+        days = rows.days(date)
+        expiries = _expiries(rows, days, found["expiry"], found["contract"], is_vix)
+        settle = rows.numbers(price)
+        if is_vix:
+            settle = _in_index_points(sheet, days, settle)
+        priced, alive = settle > 0, expiries >= days
+        sheet.account.drop("rows with a zero or missing settlement", np.count_nonzero(~priced))
+        sheet.account.drop("rows after the expiry, or with none", np.count_nonzero(priced & ~alive))
+        keep = priced & alive
+        columns = {"date": days, "expiry": expiries, "settle": settle}
+        columns |= {n: rows.numbers(found[n]) for n in ("volume", "open_interest", "spot")}
+        columns = {name: values[keep] for name, values in columns.items()}
+        if is_vix:
+            months = columns["expiry"].astype("datetime64[M]").astype(int)
+            columns["monthly"] = columns["expiry"] == _monthly_expiries(months)
+        yield Part("futures", symbol, "cboe" if is_cboe else "plain", conform("futures", columns))
+
+
+def _in_index_points(sheet: Sheet, days: np.ndarray, settle: np.ndarray) -> np.ndarray:
+    # The futures stayed between 10 and 22 index points in those years, so size tells the scale.
+    old = (days <= _LAST_DAY_TIMES_TEN) & (settle > 50)
+    if old.any():
+        sheet.account.note(f"Prices up to {_LAST_DAY_TIMES_TEN} are ten times the index: divided.")
+    return np.where(old, np.round(settle / 10, 8), settle)
+
+
+@functools.cache
+def _monthly_expiry(month: int) -> np.datetime64:
+    return np.datetime64(vix_expiry(1970 + month // 12, month % 12 + 1).date())
+
+
+def _monthly_expiries(months: np.ndarray) -> np.ndarray:
+    """For months counted from January 1970."""
+    distinct, position = np.unique(months.astype(int), return_inverse=True)
+    return np.array([_monthly_expiry(int(m)) for m in distinct], "datetime64[D]")[position]
+
+
+def _contract_month(label: str) -> int:
+    if match := _CBOE_LABEL.fullmatch(label):
+        month = MONTHS[match[1].lower()] - 1
+    elif match := _CODE.fullmatch(label):
+        month = "fghjkmnquvxz".index(match[1].lower())
+    else:
+        raise ValueError(label)
+    return (30 + int(match[2])) * 12 + month
+
+
+def _expiries(
+    rows: Rows, days: np.ndarray, expiry: int | None, contract: int | None, is_vix: bool
+) -> np.ndarray:
+    sheet = rows.sheet
+    if expiry is not None:
+        return rows.expiries(expiry)
+    given = naming.stamp_option(sheet, "expiry")
+    if contract is None or not is_vix:
+        if given is None:
+            raise sheet.account.error("it has no expiry column. Give --expiry.")
+        return np.full(len(days), np.datetime64(given.date()))
+    months = rows.decoded(contract, _contract_month, "is not a contract like F (Jan 24) or F24.")
+    monthly = _monthly_expiries(months)
+    if len(np.unique(months)) > 1:
+        return monthly
+
+    # A weekly has the same label as its month's monthly; only the file's name tells them apart.
+    named = naming.date_in_name(sheet) if given is None else np.datetime64(given.date())
+    near = named is not None and abs(named - monthly[0]) < np.timedelta64(28, "D")
+    if named is not None and (given or (near and named.item().weekday() in (1, 2))):
+        sheet.account.note(f"The expiry is from {'--expiry' if given else 'the name of the file'}.")
+        return np.full(len(days), named)
+    had_weeklies = monthly[0] > np.datetime64("2015-07-23")
+    if had_weeklies and days.max() != monthly[0] and monthly[0] - days.min() < _LONGEST_WEEKLY:
+        raise sheet.account.error(
+            f"it may be a weekly contract or the monthly that settles on {monthly[0]}. Give "
+            "--expiry, or put the expiry in the file's name, as in VX_2024-01-17.csv."
+        )
+    sheet.account.note("The expiry follows from the contract's month by Cboe's rule.")
+    return monthly
+
+
+LAYOUT = Layout("futures", _matches, _read)

@@ -1,0 +1,138 @@
+"""Implied-vol grids. Strike and maturity may each be in the headers or in a column."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from hindvol.data._read import naming, tenors, units
+from hindvol.data._read.headers import words
+from hindvol.data._read.layouts import carry
+from hindvol.data._read.layouts.curves import find_spot, flatten, named_underlying, read_spot
+from hindvol.data._read.layouts.layout import Layout, Part
+from hindvol.data._read.sheet import Rows, Sheet
+from hindvol.data._schema import conform
+from hindvol.data._symbols import venue_of
+
+_AT_THE_MONEY = frozenset(("atm", "atmf", "atmvol", "atmiv"))
+_IMPLIED = frozenset(("iv", "ivol", "implied", "impvol", "impliedvol")) | _AT_THE_MONEY
+_OF_FORWARD = frozenset(("atmf", "fwd", "forward", "forwardmoneyness", "fwdmoneyness"))
+_WORDS = _IMPLIED.union(
+    ["vol", "volatility", "sigma", "var", "variance", "k", "m", "x", "strike", "mny", "moneyness", "mid", "pct", "df"]
+)
+
+
+@dataclass(frozen=True)
+class _Column:
+    """A column of vols, with what its header says."""
+
+    position: int
+    tenor: float | None = None
+    strike: float | None = None
+    """As written: 90 or 0.9. NaN at the money."""
+
+
+def _strike_column(sheet: Sheet) -> int | None:
+    return sheet.find("moneyness") if sheet.has("moneyness") else sheet.find("strike")
+
+
+def _columns(sheet: Sheet) -> list[_Column]:
+    """The columns whose headers give just what no column of strikes or maturities gives."""
+    needs_tenor, needs_strike = not sheet.has("maturity"), _strike_column(sheet) is None
+    if not needs_tenor and not needs_strike:
+        values = (sheet.find("vol"), sheet.find("variance"), sheet.at("value"))
+        return [_Column(column) for column in values if column is not None][:1]
+    found = []
+    for position, name in enumerate([] if sheet.heading.headerless else sheet.names):
+        parts = tenors.header_parts(name)
+        if not parts.words <= _WORDS or (parts.tenor is not None) != needs_tenor:
+            continue
+        at_the_money = parts.words & (_IMPLIED if needs_tenor else _AT_THE_MONEY)
+        if needs_strike and len(parts.numbers) == 1:
+            found.append(_Column(position, parts.tenor, parts.numbers[0]))
+        elif not parts.numbers and (at_the_money or not needs_strike):
+            found.append(_Column(position, parts.tenor, np.nan if needs_strike else None))
+    return found
+
+
+def _matches(sheet: Sheet) -> bool:
+    return sheet.mapped("close") is None and bool(_columns(sheet))
+
+
+def _read(sheet: Sheet) -> Iterator[Part]:
+    date, maturity, strike = sheet.require("date"), sheet.find("maturity"), _strike_column(sheet)
+    columns = _columns(sheet)
+    if not columns:
+        raise sheet.account.error(
+            f"no implied vols were recognised among {sheet.listing()}. Head them like iv_90_3m, "
+            "or give --columns maturity=HEADER,moneyness=HEADER,vol=HEADER."
+        )
+    values = [column.position for column in columns]
+    spot, symbol_column = find_spot(sheet, [date, *values]), sheet.find("symbol")
+    quantity = sheet.options.quantity or units.quantity_in_headers(sheet.names[i] for i in values)
+    used = [*values, maturity, strike, spot, symbol_column, *carry.columns(sheet)]
+    everything = sheet.whole(date, used)
+    sheet.account.note("Read as a grid of implied vols.")
+    for _, symbol, rows in naming.by_symbol(everything, symbol_column, named_underlying(sheet)):
+        spots = read_spot(rows, spot)[:, None]
+        if maturity is None:
+            maturities = np.array([[column.tenor for column in columns]])
+        else:
+            maturities = tenors.read_maturities(rows, maturity)[:, None]
+        moneyness = _moneyness(rows, strike, columns, spots)
+        headers = [sheet.names[i] for i in ([strike] if strike is not None else values)]
+        of_forward = all(_OF_FORWARD.intersection(words(header)) for header in headers)
+        sheet.account.note(
+            f"Strikes run from {100 * moneyness.min():.4g}% to {100 * moneyness.max():.4g}% of the "
+            f"{'forward' if of_forward else 'spot'}; the maturities are "
+            f"{tenors.tenor_list(maturities)}."
+        )
+        zone = venue_of(symbol).zone if naming.known_symbol(symbol) else None
+        cells = {
+            "date": rows.days(date, zone)[:, None],
+            "maturity": maturities,
+            "moneyness": moneyness,
+            "vol": units.read_levels(rows, values, quantity or "volatility"),
+            "of_forward": np.array(of_forward),
+            "spot": spots,
+            "forward": carry.forwards(rows, spots, maturities),
+        }
+        yield Part("vol_grids", symbol, "grid", conform("vol_grids", flatten(sheet, "vol", cells)))
+
+
+def _moneyness(
+    rows: Rows, strike: int | None, columns: list[_Column], spots: np.ndarray
+) -> np.ndarray:
+    sheet = rows.sheet
+    if strike is None:
+        written = np.array([[column.strike for column in columns]])
+    else:
+        at_the_money = rows.labels(strike).map(lambda text: text.lower() in _AT_THE_MONEY, bool)
+        written = np.full((len(rows), 1), np.nan)
+        written[~at_the_money, 0] = rows.where(~at_the_money).numbers(strike)
+        if (bad := np.flatnonzero(~at_the_money & ~(written[:, 0] > 0))).size:
+            problem = "is not a strike. Give it as a share of the spot, like 90 or 0.9."
+            raise rows.error(strike, bad[0], problem)
+    given = written[np.isfinite(written)]
+    low, high = (given.min(), given.max()) if given.size else (1, 1)
+    is_level = strike is not None and not sheet.has("moneyness") and np.isfinite(spots).all()
+    if 0 < low <= 1 <= high <= 5:
+        scale = 1.0
+    elif 5 <= low <= 100 <= high <= 500:
+        scale = 100.0
+        if is_level and low < np.median(spots) < high:
+            raise sheet.account.error(
+                "its strikes may be levels or percentages of the spot. If percentages, give "
+                "--columns moneyness=HEADER; if levels, divide them by the spot."
+            )
+    elif is_level and low <= np.median(spots) <= high:
+        return np.where(np.isnan(written), 1.0, written / spots)
+    else:
+        raise sheet.account.error(
+            f"its strikes, {low:g} to {high:g}, do not surround 100% of the spot. A grid needs "
+            "strikes like 90, 100, 110 or 0.9, 1, 1.1; grids by delta are not read."
+        )
+    return np.round(np.where(np.isnan(written), 1.0, written / scale), 10)
+
+
+LAYOUT = Layout("grid", _matches, _read)

@@ -1,0 +1,91 @@
+"""VSTOXX sub-indexes, which have fixed expiries, as the EURO STOXX 50's VS curves."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from hindvol._core.conventions import CALENDAR_DAYS
+from hindvol.data._calendars import monthly_expiry
+from hindvol.data._read import units
+from hindvol.data._read.layouts.curves import rolled_part
+from hindvol.data._read.layouts.layout import Layout, Part
+from hindvol.data._read.layouts.prices import price_parts
+from hindvol.data._read.sheet import Sheet
+from hindvol.data._schema import conform
+from hindvol.data._symbols import venue_of
+
+_SUB_INDEXES = tuple(f"v6i{number}" for number in range(1, 9))
+_TARGETS = np.array([2, 3, 6, 9, 12, 18]) / 12
+_SETTLEMENT_MINUTE = 12 * 60
+_LONGEST_PAUSE = 5
+"""Days after an expiry within which the sub-indexes have always moved up a place."""
+
+
+def listed_months(front: int) -> list[int]:
+    """The eight expiry months, as months since January 1970, given the first.
+
+    They are three months in a row, the next three quarter ends, and the next two half-year ends.
+    """
+    months = [front, front + 1, front + 2]
+    for step in (3, 3, 3, 6, 6):
+        months.append((months[-1] + 1) // step * step + step - 1)
+    return months
+
+
+def sub_index_maturities(days: np.ndarray, front_is_quoted: np.ndarray) -> np.ndarray:
+    """Years from each day's close to the expiry of each sub-index.
+
+    The first sub-index pauses around its expiry. The others keep their old expiries until it is
+    back, which in some years is on the Monday after and in others on the Tuesday.
+    """
+    venue = venue_of("SX5E")
+    months = days.astype("datetime64[M]").astype(int)
+    first = months.min()
+    expiries = np.array(
+        [
+            monthly_expiry(1970 + month // 12, month % 12 + 1, venue.calendar).date()
+            for month in range(first, months.max() + 32)
+        ],
+        "datetime64[D]",
+    )
+    since = (days - expiries[months - first]).astype(int)
+    fronts = months + ((since > _LONGEST_PAUSE) | ((since > 0) & front_is_quoted))
+    listed = np.array([listed_months(front) for front in fronts])
+    ahead = (expiries[listed - first] - days[:, None]).astype(float)
+    return (ahead + (_SETTLEMENT_MINUTE - venue.close_minute) / 1440) / CALENDAR_DAYS
+
+
+def _read(sheet: Sheet) -> Iterator[Part]:
+    date, main = sheet.require("date"), sheet.at("v2tx")
+    present = {i: column for i, key in enumerate(_SUB_INDEXES) if (column := sheet.at(key))}
+    if 0 not in present:
+        raise sheet.account.error("it lacks the column V6I1, which shows when the expiries roll.")
+    rows = sheet.whole(date, [main, *present.values()])
+    sheet.account.note("Read as VSTOXX sub-indexes, which give the VS curve of SX5E.")
+    days = rows.days(date, venue_of("SX5E").zone)
+    columns = [*present.values(), *([] if main is None else [main])]
+    variances = units.read_levels(rows, columns, "volatility") ** 2
+    maturities = sub_index_maturities(days, np.isfinite(variances[:, 0]))[:, list(present)]
+    thirty_days = 30 / CALENDAR_DAYS
+    curves = rolled_part(
+        sheet,
+        "SX5E",
+        "vstoxx",
+        np.repeat(days, len(present)),
+        maturities.ravel(),
+        variances[:, : len(present)].ravel(),
+        np.full(maturities.size, np.nan),
+        _TARGETS if main is not None else np.append(thirty_days, _TARGETS),
+    ).rows
+    if main is not None:
+        sheet.account.note("The 30-day point is the VSTOXX itself.")
+        known = np.isfinite(variances[:, -1])
+        point = {"date": days[known], "maturity": thirty_days, "variance": variances[known, -1]}
+        curves = pa.concat_tables([conform("vs_curves", point), curves])
+    yield Part("vs_curves", "SX5E", "vstoxx", curves)
+    if main is not None:
+        yield from price_parts(rows, date, {"close": main}, "V2TX", "vstoxx")
+
+
+LAYOUT = Layout("vstoxx", lambda sheet: len({*_SUB_INDEXES} & {*sheet.keys}) > 1, _read)

@@ -1,0 +1,150 @@
+"""Whose data a file holds, from its titles and its name, and the symbol to keep it under."""
+
+import datetime as dt
+import functools
+import re
+from collections.abc import Callable, Iterator
+from pathlib import PurePosixPath
+
+import numpy as np
+
+from hindvol._core.errors import InputError
+from hindvol.data._read.dates import parse_stamp
+from hindvol.data._read.heading import bloomberg_ticker
+from hindvol.data._read.numbers import is_missing
+from hindvol.data._read.sheet import Labels, Rows, Sheet
+from hindvol.data._symbols import calendar_of, is_volatility_index, normalize_symbol
+
+Owned = tuple[str | None, str, Rows]
+"""The symbol that the file states, the symbol to keep the rows under, and the rows."""
+
+_LONG_NAMES = {
+    r"(cboe )?(s ?& ?p ?500 )?3.month volatility( index)?": "vix3m",
+    r"(cboe )?(s ?& ?p ?500 )?6.month volatility( index)?": "vix6m",
+    r"(cboe )?(s ?& ?p ?500 )?9.day volatility( index)?": "vix9d",
+    r"cboe (market )?volatility index|s ?& ?p ?500 vix": "vix",
+    r"(euro )?stoxx ?50 volatility": "v2tx",
+    r"(s ?[&_] ?p|standard (&|and) poor'?s) ?500": "spx",
+    r"euro stoxx ?50": "sx5e",
+    r"dow jones industrial": "dji",
+    r"nasdaq.100": "ndx",
+    r"russell 2000": "rut",
+}
+_DATE_IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_.]?([01]\d)[-_.]?([0-3]\d)(?!\d)")
+
+
+@functools.lru_cache(maxsize=4096)
+def known_symbol(text: str) -> str | None:
+    """The symbol that a text spells, if it is one that hindvol knows."""
+    try:
+        symbol = normalize_symbol(text)
+    except InputError:
+        return None
+    return symbol if calendar_of(symbol) != "auto" else None
+
+
+def is_index_of_volatility(symbol: str) -> bool:
+    return is_volatility_index(symbol) or symbol in ("VVIX", "SKEW")
+
+
+def file_name(sheet: Sheet) -> str:
+    return PurePosixPath(sheet.account.name).name
+
+
+def _symbols_in(text: str) -> set[str]:
+    text = text.casefold()
+    for pattern, symbol in _LONG_NAMES.items():
+        text = re.sub(pattern, f" {symbol} ", text)
+    return {symbol for word in re.findall(r"[^\W_]+", text) if (symbol := known_symbol(word))}
+
+
+def named_symbol(sheet: Sheet, possible: Callable[[str], bool] = bool) -> str | None:
+    """The one ``possible`` symbol that the titles name, or else the file's name."""
+    cells = [cell for row in sheet.heading.above for cell in row if 0 < len(cell) < 80]
+    securities = {known_symbol(t) or t.upper() for c in cells if (t := bloomberg_ticker(c))}
+    for found in (securities, _symbols_in(" ".join(cells)), _symbols_in(file_name(sheet))):
+        if len(found := set(filter(possible, found))) == 1:
+            return found.pop()
+    return None
+
+
+def date_in_name(sheet: Sheet) -> np.datetime64 | None:
+    """The date in the file's name, if there is exactly one."""
+    try:
+        found = {dt.date(*map(int, parts)) for parts in _DATE_IN_NAME.findall(file_name(sheet))}
+    except ValueError:
+        return None
+    return np.datetime64(found.pop()) if len(found) == 1 else None
+
+
+def stamp_option(sheet: Sheet, name: str) -> dt.datetime | None:
+    """The value of ``--date`` or ``--expiry``."""
+    value = getattr(sheet.options, name)
+    if value is None:
+        return None
+    try:
+        stamp = parse_stamp(str(value))
+        if re.match(r"\s*\d{4}", str(value)):
+            return stamp
+    except ValueError:
+        pass
+    raise InputError(f"--{name} is written like 2024-01-31 or '2024-01-31 15:45', not {value!r}.")
+
+
+def store_as(sheet: Sheet, stated: str | None) -> str:
+    """The symbol for rows that the file says are ``stated``.
+
+    ``--symbol`` supplies or changes a name. It never makes one known market into another, so
+    that it can be given for a set of files of which only some need it.
+    """
+    wanted = sheet.options.symbol and normalize_symbol(sheet.options.symbol)
+    if not stated:
+        if not wanted:
+            raise sheet.account.error("it does not say whose data it holds. Give --symbol.")
+        return wanted
+    if not wanted or wanted == stated:
+        return stated
+    if known_symbol(wanted) or is_index_of_volatility(stated) > is_index_of_volatility(wanted):
+        tell = sheet.account.note if is_index_of_volatility(stated) else sheet.account.warn
+        tell(f"The file or its name says {stated}, so it is kept as {stated} and not as {wanted}.")
+        return stated
+    sheet.account.note(f"The file says {stated}; it is kept as {wanted}, as --symbol asks.")
+    return wanted
+
+
+def chosen(sheet: Sheet, stated: list[str]) -> dict[str, str]:
+    """Stated symbol -> symbol to keep it under. Of several, ``--symbol`` selects one."""
+    if len(stated) == 1:
+        return {stated[0]: store_as(sheet, stated[0])}
+    wanted = sheet.options.symbol and normalize_symbol(sheet.options.symbol)
+    if wanted in stated:
+        stated = [s for s in stated if s == wanted or is_index_of_volatility(s)]
+        sheet.account.note(f"Of several symbols, --symbol selects {', '.join(stated)}.")
+    return {symbol: symbol for symbol in stated}
+
+
+def by_symbol(rows: Rows, column: int | None, default: str | None) -> Iterator[Owned]:
+    """The rows of each symbol in a column, or all as ``default`` if there is no column."""
+    labels = Labels.constant("", len(rows)) if column is None else rows.labels(column)
+    return by_label(rows, labels, default)
+
+
+def by_label(rows: Rows, labels: Labels, default: str | None) -> Iterator[Owned]:
+    sheet = rows.sheet
+    try:
+        symbols = {text: normalize_symbol(text) for text in labels.values if not is_missing(text)}
+    except InputError as error:
+        raise sheet.account.error(f"{error} Or choose a column with --columns symbol=.") from None
+    stated = list(dict.fromkeys(symbols.values()))
+    if not stated:
+        yield default, store_as(sheet, default), rows
+        return
+    kept = chosen(sheet, stated)
+    if len(stated) == 1:
+        yield stated[0], kept[stated[0]], rows
+        return
+    number = {symbol: position for position, symbol in enumerate(kept)}
+    owners = labels.map(lambda text: number.get(symbols.get(text, ""), -1), int)
+    sheet.account.drop("rows of other symbols", np.count_nonzero(owners < 0))
+    for symbol, position in number.items():
+        yield symbol, kept[symbol], rows.where(owners == position)

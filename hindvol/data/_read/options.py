@@ -1,0 +1,73 @@
+"""What a user can tell the readers when a file lacks a fact."""
+
+import codecs
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from hindvol._core.errors import InputError
+
+CHOICES: Mapping[str, tuple[str, ...]] = {
+    "decimal": (".", ","),
+    "units": ("percent", "decimal"),
+    "quantity": ("variance", "volatility"),
+    "tenor_unit": ("days", "months", "years"),
+    "quoted_in": ("price", "vol"),
+    "settlement": ("am", "pm"),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """Facts about a file. Each is needed only where the file itself does not settle it."""
+
+    symbol: str | None = None
+    """The underlying."""
+    source: str | None = None
+    """The name to keep the rows under; by default that of the layout or its vendor."""
+    layout: str | None = None
+    """Read the file as this layout instead of detecting it."""
+    columns: Mapping[str, str | int] = field(default_factory=dict)
+    """Meaning -> header, or column number from 1, as in ``{"strike": "K", "bid": 3}``."""
+    encoding: str | None = None
+    delimiter: str | None = None
+    """One character, or ``"tab"`` or ``"space"``."""
+    decimal: Literal[".", ","] | None = None
+    dayfirst: bool | None = None
+    """Whether 01/02/2024 is 1 February (True) or 2 January (False)."""
+    units: Literal["percent", "decimal"] | None = None
+    quantity: Literal["variance", "volatility"] | None = None
+    tenor_unit: Literal["days", "months", "years"] | None = None
+    """The unit of maturities that are written as bare numbers."""
+    quoted_in: Literal["price", "vol"] | None = None
+    """Whether a chain's bid and ask are prices or implied vols."""
+    date: str | dt.date | None = None
+    """The day, and perhaps the time, of a chain that has no date column."""
+    expiry: str | dt.date | None = None
+    """The expiry of a chain or future that has no expiry column."""
+    settlement: Literal["am", "pm"] | None = None
+    """For options whose root or flag does not say."""
+    sheet: str | None = None
+    """The worksheet to read; by default every one that holds a table."""
+
+    def __post_init__(self) -> None:
+        for name, allowed in CHOICES.items():
+            if (value := getattr(self, name)) not in (None, *allowed):
+                raise InputError(
+                    f"--{name.replace('_', '-')} is {' or '.join(map(repr, allowed))}, "
+                    f"not {value!r}."
+                )
+        object.__setattr__(self, "columns", dict(self.columns or {}))
+        if self.delimiter is not None:
+            named = {"tab": "\t", "\\t": "\t", "space": " "}.get(self.delimiter, self.delimiter)
+            if len(named) != 1 or not named.isascii() or named in '"\r\n\0':
+                raise InputError(f"--delimiter is one character, tab or space, not {named!r}.")
+            object.__setattr__(self, "delimiter", named)
+        if self.encoding is not None:
+            try:
+                "".encode(codecs.lookup(self.encoding).name)
+            except (LookupError, ValueError):
+                raise InputError(
+                    f"--encoding {self.encoding} is not known. Try utf-8, cp1252 or gbk."
+                ) from None

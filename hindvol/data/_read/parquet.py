@@ -1,0 +1,72 @@
+"""Parquet files as sheets."""
+
+import contextlib
+import re
+from collections.abc import Iterator, Sequence
+from typing import IO
+
+import numpy as np
+import pyarrow as pa
+
+from hindvol._core.errors import InputError
+from hindvol.data._read import limits
+from hindvol.data._read.account import Account
+from hindvol.data._read.heading import Heading
+from hindvol.data._read.options import ReadOptions
+from hindvol.data._read.sheet import Block, Sheet
+
+_BLOCK_CELLS = 2**21
+# How pandas names the columns of a yfinance download.
+_FIELD_AND_TICKER = re.compile(r"\('([^']*)', '([^']*)'\)")
+
+
+def parquet_sheet(stream: IO[bytes], options: ReadOptions, account: Account) -> Sheet:
+    from pyarrow import parquet
+
+    with _damage_named(account):
+        file = parquet.ParquetFile(stream)
+        names = file.schema_arrow.names
+        limits.check_columns(account, len(names))
+        # Parquet packs constant columns without bound, so only the size itself is limited.
+        unpacked = 8 * len(names) * file.metadata.num_rows
+        limits.check_unpacked(account, unpacked, unpacked)
+        first = next(file.iter_batches(20, use_threads=False), None)
+        if first is None or not names:
+            raise account.error("it has no rows.")
+        columns = [_plain(cells).cast(pa.string()).to_pylist() for cells in first.columns]
+    sample = [[(cell or "").strip() for cell in row] for row in zip(*columns, strict=True)]
+
+    def blocks(wanted: Sequence[int]) -> Iterator[Block]:
+        line = 1
+        with _damage_named(account):
+            for batch in file.iter_batches(_BLOCK_CELLS // len(names), use_threads=False):
+                table = pa.table({str(i): _plain(batch.column(i)) for i in wanted})
+                yield Block(table, np.arange(line, line + len(batch)))
+                line += len(batch)
+
+    pairs = [_FIELD_AND_TICKER.fullmatch(name) for name in names]
+    headers = [pair[1] if pair else name.strip() for pair, name in zip(pairs, names, strict=True)]
+    heading = Heading(headers, 0, tickers=[pair[2] if pair else "" for pair in pairs])
+    return Sheet(heading, sample, blocks, options, account)
+
+
+def _plain(cells: pa.Array) -> pa.Array:
+    """Doubles and integers as they are; all else as text, which keeps a float32's short digits."""
+    if pa.types.is_float64(cells.type) or pa.types.is_integer(cells.type):
+        return cells
+    if pa.types.is_nested(cells.type):
+        return pa.nulls(len(cells), pa.string())
+    text = cells.cast(pa.string())
+    text.validate(full=True)
+    return text
+
+
+@contextlib.contextmanager
+def _damage_named(account: Account) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (pa.ArrowException, OSError, ValueError) as error:
+        cause = str(error).strip().partition("\n")[0][:100]
+        raise account.error(f"it cannot be read as Parquet ({cause}). Write it again.") from None

@@ -39,9 +39,8 @@ def black_price(
 ) -> Floats:
     """The price of a European option on a forward. Arguments broadcast.
 
-    A call is worth D·(F·N(d1) − K·N(d2)), with d1, d2 = ln(F/K)/(σ√T) ± σ√T/2 (Black, *The
-    pricing of commodity contracts*). A zero vol or maturity gives the discounted intrinsic
-    value, and a negative one gives NaN.
+    A call is worth D·(F·N(d1) − K·N(d2)), with d1, d2 = ln(F/K)/(σ√T) ± σ√T/2. A zero vol or
+    maturity gives the discounted intrinsic value, and a negative one gives NaN.
 
     >>> round(float(black_price(100, 100, 1.0, 0.2, True)), 4)
     7.9656

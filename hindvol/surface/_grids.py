@@ -9,7 +9,7 @@ import pandas as pd
 from hindvol._core.errors import InsufficientDataError
 from hindvol.surface._groups import Groups
 from hindvol.surface._quotes import numbers
-from hindvol.surface._strip import log_strip
+from hindvol.surface._strip import log_strip, wing_warnings
 from hindvol.surface._term import (
     STANDARD_MATURITIES,
     as_history,
@@ -19,9 +19,10 @@ from hindvol.surface._term import (
     points_at,
 )
 
-# In standard deviations, σ√T. A parabola through strikes further apart than this measures the
-# wings, and not the skew at the money.
-_COARSE_SPACING = 1.25
+# Spacings are in standard deviations, σ√T. On S&P 500 smiles, a parabola through strikes further
+# apart than this misses more than a fifth of the skew. The log strip is far less sensitive.
+_COARSE_SPACING = 1.0
+_WIDEST_STRIP_SPACING = 3.0
 _MOST_WING_SHARE = 0.25
 _FEWEST_STRIP_STRIKES = 5
 # A day whose three strikes span this many times the usual range has lost one of them.
@@ -79,7 +80,7 @@ def grid_histories(grid: pd.DataFrame) -> Histories:
     spacing = layout.history(parabola["spacing"]).median()
     coarse = spacing[spacing > _COARSE_SPACING]
     warnings = [_coarse_warning(coarse)] if coarse.size else []
-    vs_variance, vs_notes, vs_warnings = _strips(grid, smiles, layout, coarse.index)
+    vs_variance, vs_notes, vs_warnings = _strips(grid, smiles, layout, spacing)
     if vs_variance.notna().any(axis=None):
         frames["vs_variance"] = vs_variance
     return Histories(frames, notes + vs_notes, warnings, tuple(coarse.index), vs_warnings)
@@ -126,9 +127,7 @@ def _left_out(sound: pd.Series, what: str) -> Iterator[str]:
 def _parabolas(grid: pd.DataFrame, smiles: Groups) -> pd.DataFrame:
     """Each smile's expansion at 100%: a parabola, or a line if it has only two strikes."""
     k, vol = np.log(grid["moneyness"].to_numpy()), grid["vol"].to_numpy()
-    nearest = smiles.min(
-        np.where(np.abs(k) == smiles.spread(smiles.min(np.abs(k))), np.arange(k.size), np.nan)
-    ).astype(np.intp)
+    nearest = smiles.argmin(np.abs(k))
     last = smiles.first + smiles.count - 1
     low = np.maximum(np.minimum(nearest - 1, last - 2), smiles.first)
     middle, high = np.minimum(low + 1, last), np.minimum(low + 2, last)
@@ -161,7 +160,7 @@ def _coarse_warning(spacing: pd.Series) -> str:
 
 
 def _strips(
-    grid: pd.DataFrame, smiles: Groups, layout: _Layout, coarse: pd.Index
+    grid: pd.DataFrame, smiles: Groups, layout: _Layout, spacing: pd.Series
 ) -> tuple[pd.DataFrame, list[str], list[str]]:
     """VS variance where the grid can bear it, with notes and warnings."""
     of_forward = numbers(grid, "of_forward") == 1
@@ -177,7 +176,7 @@ def _strips(
         variance[which], share[which] = strip.vs_variance, strip.wing_share
 
     history, wings = layout.history(variance), layout.history(share).median()
-    refused = wings.index[~(wings <= _MOST_WING_SHARE) | wings.index.isin(coarse)]
+    refused = wings.index[~(wings <= _MOST_WING_SHARE) | (spacing > _WIDEST_STRIP_SPACING)]
     history[refused] = np.nan
     notes, warnings = [], []
     if refused.size < wings.size:
@@ -185,6 +184,7 @@ def _strips(
             "VS rates are the log strip of the grid, with flat vols beyond its strikes, which "
             f"give up to {wings.drop(refused).max():.0%} of the value."
         )
+        warnings += wing_warnings(wings.drop(refused))
         if not has_forwards:
             warnings.append(
                 "The grid has no forwards, so its VS rates take the spot for the forward. They are "

@@ -61,6 +61,11 @@ class Groups:
     def max(self, values: np.ndarray) -> np.ndarray:
         return self._reduce(np.fmax, values, np.nan)
 
+    def argmin(self, values: np.ndarray) -> np.ndarray:
+        """The row of each group's first minimum. Every group must have one."""
+        rows = np.flatnonzero(values == self.spread(self.min(values)))
+        return rows[self.take(rows).first]
+
     def median(self, values: np.ndarray) -> np.ndarray:
         """Of values that are not negative, to seven digits. NaN is skipped."""
         # Such floats sort as their bits do, NaN last, so one sort of integers orders every group.

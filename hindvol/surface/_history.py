@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hindvol._core.result import Result
-from hindvol.surface._term import Maturities, columns_at, parse_maturities, smile_at
+from hindvol.surface._term import Maturities, columns_at, listing, parse_maturities, smile_at
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -68,7 +68,14 @@ class SurfaceHistory(Result):
             changes["vs_variance"] = columns_at(self.vs_variance, wanted)
         if self.atm_vol is not None:
             changes |= smile_at(self.atm_vol, self.skew, self.curvature, wanted)
-        return dataclasses.replace(self, unreliable=self._unreliable_among(wanted), **changes)
+        notes = self.notes
+        known = np.any([history.notna().any() for history in changes.values()], axis=0)
+        if not known.all():
+            notes += (
+                f"Nothing is extrapolated, so there is no value at {listing(wanted[~known])}.",
+            )
+        unreliable = self._unreliable_among(wanted)
+        return dataclasses.replace(self, notes=notes, unreliable=unreliable, **changes)
 
     def to_frame(self) -> pd.DataFrame:
         """One row a date and maturity, with the spot and every quantity that there is."""

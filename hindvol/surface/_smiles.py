@@ -15,6 +15,7 @@ from hindvol.surface._history import SurfaceHistory
 from hindvol.surface._quotes import as_days
 from hindvol.surface._settings import SurfaceSettings
 from hindvol.surface._spline import Splines
+from hindvol.surface._strip import wing_warnings
 from hindvol.surface._term import (
     STANDARD_MATURITIES,
     Maturities,
@@ -28,7 +29,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SHORT_MATURITIES = ("1w", "2w", "3w")
-_LARGE_WING_SHARE = 0.1
 _BUCKET_ENDS = {"to 1w": 7 / 365, "1w to 1m": 1 / 12, "1m to 3m": 0.25, "3m to 1y": 1.0}
 
 
@@ -92,7 +92,7 @@ class Smiles(Result):
         smile = move_smile(slices["atm_vol"], slices["skew"], slices["curvature"], move)
         by_cboe = self.settings.vs_rule == "cboe"
         vs_variance = move(slices["cboe_variance" if by_cboe else "vs_variance"])
-        notes, warnings = [_vs_rule_note(by_cboe)], []
+        notes = [_vs_rule_note(by_cboe)]
         missing = smile["atm_vol"].isna().sum()
         if (missing == len(dates)).all():
             raise InsufficientDataError(
@@ -104,15 +104,8 @@ class Smiles(Result):
                 f"Nothing is extrapolated, so a maturity that the expiries do not bracket is "
                 f"missing: {counts} of the {len(dates):,} days."
             )
-        wings = (move(slices["vs_variance"] * slices["wing_share"]) / vs_variance).mean()
-        if not by_cboe and (wings > _LARGE_WING_SHARE).any():
-            warnings.append(
-                caution(
-                    f"At {listing(wanted[wings > _LARGE_WING_SHARE])}, up to {wings.max():.0%} of "
-                    "the average VS variance comes from beyond the quoted strikes, where the vol "
-                    "is taken as flat. The true VS rate is probably higher."
-                )
-            )
+        wings = move(slices["vs_variance"] * slices["wing_share"]) / move(slices["vs_variance"])
+        warnings = [caution(text) for text in wing_warnings(wings.median())]
         return SurfaceHistory(
             symbol=self.symbol,
             source=self.source,

@@ -10,14 +10,17 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from hindvol._core.errors import InputError
+from hindvol.surface._term import listing
 
 _ROOTS, _ROOT_WEIGHTS = np.polynomial.legendre.leggauss(20)
 _NODES, _WEIGHTS = (_ROOTS + 1) / 2, _ROOT_WEIGHTS / 2
 _SMILES_PER_BLOCK = 256
+_LARGE_WING_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ def log_strip(moneyness: ArrayLike, vol: ArrayLike, maturity: ArrayLike) -> LogS
 
     ``moneyness`` is strike / forward, increasing along the last axis. The vol is a local cubic
     in ln K between the points and flat beyond them. The rate is (2/T)∫ Q(K)/K² dK over
-    out-of-the-money options Q (Bergomi, *Stochastic Volatility Modeling*, the log contract).
+    undiscounted out-of-the-money options Q: the price of the log contract.
     A smile with a missing point, or without strikes on both sides of the forward, gives NaN.
 
     >>> strip = log_strip([0.8, 1.0, 1.2], [0.4, 0.4, 0.4], 2.0)
@@ -60,10 +63,22 @@ def log_strip(moneyness: ArrayLike, vol: ArrayLike, maturity: ArrayLike) -> LogS
     variance, share = np.full((2, len(vols)), np.nan)
     for start in range(0, rows.size, _SMILES_PER_BLOCK):
         block = rows[start : start + _SMILES_PER_BLOCK]
-        smile = local_cubic(points[block], vols[block])
+        smile = _local_cubic(points[block], vols[block])
         strip = integrate(smile, points[block, 0], points[block, -1], years[block])
         variance[block], share[block] = strip.vs_variance, strip.wing_share
     return LogStrip(variance.reshape(shape)[()], share.reshape(shape)[()])
+
+
+def wing_warnings(wing_share: pd.Series) -> list[str]:
+    """What to say of VS rates with these typical wing shares, by maturity."""
+    large = wing_share[wing_share > _LARGE_WING_SHARE]
+    if large.empty:
+        return []
+    return [
+        f"At {listing(large.index)}, up to {large.max():.0%} of a typical day's VS variance lies "
+        "beyond the quoted strikes, where the vol is taken as flat. The true VS rate is probably "
+        "higher."
+    ]
 
 
 def integrate(
@@ -102,7 +117,7 @@ def _flat_wing(edge: np.ndarray, total_vol: np.ndarray, side: float) -> np.ndarr
     return np.maximum(option - total_vol * (d2 * tail + side * density), 0.0)
 
 
-def local_cubic(points: np.ndarray, vols: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+def _local_cubic(points: np.ndarray, vols: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
     """Each row's cubic Hermite curve, with the slopes of the parabolas through three points.
 
     It is exact for a parabola, and a bad point spoils only the intervals next to it.

@@ -1,5 +1,14 @@
+from ._calibration._calibrate import Calibration as Calibration
+from ._calibration._calibrate import calibrate as calibrate
+from ._calibration._ranking import ModelRanking as ModelRanking
+from ._calibration._ranking import rank_models as rank_models
+from ._calibration._rolling import RollingCalibration as RollingCalibration
+from ._calibration._rolling import calibrate_rolling as calibrate_rolling
+from ._calibration._skew import SkewFit as SkewFit
+from ._calibration._skew import fit_skew as fit_skew
 from ._correlation import CorrelationEstimate as CorrelationEstimate
 from ._correlation import vs_correlation as vs_correlation
+from ._cross_index import cross_index_correlation as cross_index_correlation
 from ._estimate import Estimate as Estimate
 from ._power_law import DecayEstimate as DecayEstimate
 from ._spot_vol import realized_skew as realized_skew
@@ -10,6 +19,7 @@ from ._tails import TailEstimate as TailEstimate
 from ._tails import student_tails as student_tails
 from ._variance import realized_variance as realized_variance
 from ._variance import variance_premium as variance_premium
+from ._vix_futures import vix_futures_correlation as vix_futures_correlation
 from ._vs_variance import variance_of_vs_variance as variance_of_vs_variance
 from ._vs_variance import vol_of_vol_decay as vol_of_vol_decay
 from ._vs_variance import vol_of_vs_vol as vol_of_vs_vol

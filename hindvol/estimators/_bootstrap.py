@@ -3,11 +3,14 @@
 Days are resampled in blocks, which keeps volatility clusters whole. Each resample is divided by
 its own jackknife error (the bootstrap-t), which adapts the interval to fat tails: a plain
 percentile interval is too narrow when a few days carry the sum.
+
+Volatility also has a slow factor that outlasts any block. Its share of the error is measured by
+leaving out long stretches of the sample, and is added with the few degrees of freedom it has.
 """
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
 
@@ -26,6 +29,12 @@ Scale = Literal["linear", "log", "fisher", "inverse"]
 DRAWS = 499
 SEED = 0
 _DRAWS_PER_TASK = 50
+_LONGEST_STRETCH_YEARS = 10 / 3
+_LEAST_STRETCHES = 3
+_SHIFTS_PER_STRETCH = 4
+# With no slow factor, the variance from three stretches has a median of about this share of the
+# variance from blocks. Only what exceeds it counts as slow.
+_FAST_SHARE = 2 / 3
 _ALMOST_ONE = 1 - 1e-15
 
 
@@ -39,8 +48,12 @@ class Blocks:
     @classmethod
     def of(cls, terms: ArrayLike, length: int | None = None) -> "Blocks":
         """Cut terms of shape (days, terms) into blocks of about ``length`` days (√days)."""
+        return cls.at(terms, block_starts(np.shape(terms)[0], length))
+
+    @classmethod
+    def at(cls, terms: ArrayLike, starts: np.ndarray) -> "Blocks":
+        """Cut terms into blocks that begin at the given rows."""
         values = np.asarray(terms, dtype=float).reshape(np.shape(terms)[0], -1)
-        starts = block_starts(len(values), length)
         known = np.isfinite(values)
         sums = np.add.reduceat(np.where(known, values, 0.0), starts)
         counts = np.add.reduceat(known.astype(float), starts)
@@ -88,23 +101,25 @@ class Uncertainty:
     scale: Scale = "linear"
     pivots: np.ndarray | None = None
     """Studentized resamples, of shape (draws, outputs)."""
+    slow_error: np.ndarray | float = 0.0
+    slow_degrees: np.ndarray | float = math.inf
     shift: np.ndarray | float = 0.0
-    sign: float = 1.0
-    """The interval is that of ``shift + sign * value``."""
+    factor: np.ndarray | float = 1.0
+    """The interval is that of ``shift + factor * value``."""
 
     def interval(self, level: float = 0.95) -> Interval:
         if not 0 < level < 1:
             raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
-        below = above = special.stdtrit(self.degrees, (1 + level) / 2)
+        multiple = special.stdtrit(self.degrees, (1 + level) / 2)
         if self.pivots is not None:
-            low, high = _quantiles(self.pivots, np.array([1 - level, 1 + level]) / 2)
-            below, above = np.fmax(below, high), np.fmax(above, -low)
+            multiple = np.fmax(multiple, _quantile(np.abs(self.pivots), level))
+        slow_multiple = special.stdtrit(self.slow_degrees, (1 + level) / 2)
+        reach = np.hypot(multiple * self.error, slow_multiple * self.slow_error)
         center = to_scale(self.value, self.scale)
-        ends = [
-            self.shift + self.sign * _from_scale(center + k * self.error, self.scale)
-            for k in (-below, above)
-        ]
-        return Interval(np.minimum(*ends), np.maximum(*ends))
+        ends = self.shift + self.factor * _from_scale(
+            center + np.array([-reach, reach]), self.scale
+        )
+        return Interval(ends.min(axis=0), ends.max(axis=0))
 
 
 def block_starts(days: int, length: int | None = None) -> np.ndarray:
@@ -119,14 +134,16 @@ def bootstrap(
     *,
     scale: Scale = "linear",
     block: int | None = None,
+    years: float | None = None,
     draws: int = DRAWS,
     seed: int = SEED,
     scheduler: str | None = None,
 ) -> Uncertainty:
     """Studentized block bootstrap of ``statistic(means of terms)``.
 
-    ``terms`` has one row a day. With a Dask ``scheduler`` the same resamples are shared among
-    its workers, so the result is identical; ``statistic`` must then pickle.
+    ``terms`` has one row a day. Given the ``years`` that they span, the interval also allows for
+    a slow factor. With a Dask ``scheduler`` the same resamples are shared among its workers, so
+    the result is identical; ``statistic`` must then pickle.
     """
     blocks = Blocks.of(terms, block)
     with np.errstate(all="ignore"):
@@ -142,7 +159,34 @@ def bootstrap(
         from hindvol._core.parallel import parallel_map
 
         pivots = list(parallel_map(work, tasks, scheduler=scheduler))
-    return Uncertainty(value, error, len(blocks) - 1, scale, np.concatenate(pivots))
+    uncertainty = Uncertainty(value, error, len(blocks) - 1, scale, np.concatenate(pivots))
+    if years is None:
+        return uncertainty
+    starts, weights = without_stretches(np.shape(terms)[0], years)
+    with np.errstate(all="ignore"):
+        refits = statistic(Blocks.at(terms, starts).means(weights))
+    return with_slow_error(uncertainty, refits)
+
+
+def without_stretches(days: int, years: float) -> tuple[np.ndarray, np.ndarray]:
+    """First rows of segments, and weights on them that each leave out one long stretch.
+
+    A stretch is a third of the sample, or about three years. The stretches overlap and wrap
+    around, so that the result depends little on where the cuts fall.
+    """
+    count = _SHIFTS_PER_STRETCH * max(_LEAST_STRETCHES, round(years / _LONGEST_STRETCH_YEARS))
+    segments = np.arange(count)
+    kept = (segments - segments[:, None]) % count >= _SHIFTS_PER_STRETCH
+    return segments * days // count, kept.astype(float)
+
+
+def with_slow_error(uncertainty: Uncertainty, refits: np.ndarray) -> Uncertainty:
+    """Add the slow error, from one row of estimates for each weighting of ``without_stretches``."""
+    degrees = len(refits) // _SHIFTS_PER_STRETCH - 1
+    with np.errstate(invalid="ignore"):
+        variance = degrees * to_scale(refits, uncertainty.scale).var(axis=0)
+    slow_error = np.sqrt(np.maximum(variance - _FAST_SHARE * uncertainty.error**2, 0.0))
+    return replace(uncertainty, slow_error=slow_error, slow_degrees=degrees)
 
 
 def jackknife_error(left_out: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
@@ -182,10 +226,10 @@ def _pivots(
         return (values - center) / jackknife_error(left_out, weights)
 
 
-def _quantiles(draws: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
-    """Order statistics of the finite draws in each column; NaN where there are none."""
+def _quantile(draws: np.ndarray, probability: float) -> np.ndarray:
+    """An order statistic of the finite draws in each column; NaN where there are none."""
     finite = np.isfinite(draws)
     ordered = np.sort(np.where(finite, draws, np.nan), axis=0)
     count = finite.sum(axis=0)
-    ranks = np.rint(probabilities[:, None] * (count + 1)).astype(int) - 1
-    return np.take_along_axis(ordered, np.clip(ranks, 0, np.maximum(count - 1, 0)), axis=0)
+    ranks = np.clip(np.rint(probability * (count + 1)), 1, np.maximum(count, 1)).astype(int)
+    return ordered[ranks - 1, np.arange(len(ranks))]

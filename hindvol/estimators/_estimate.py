@@ -1,15 +1,16 @@
 """The result that every estimator returns."""
 
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from hindvol._core.conventions import TRADING_DAYS
 from hindvol._core.errors import InsufficientDataError
 from hindvol._core.result import Result
 from hindvol.estimators._bootstrap import Scale, Statistic, Uncertainty, bootstrap
-from hindvol.estimators._history import History, MeanHistory, Span
+from hindvol.estimators._history import History, MeanHistory, ShiftedHistory, Span
 from hindvol.estimators._reliability import sample_warnings
 from hindvol.estimators._sample import LEAST_CHANGES, Sample
 
@@ -113,10 +114,33 @@ class Estimate(Result):
         return history.set_axis(self.value.index, axis=1)
 
 
+_E = TypeVar("_E", bound=Estimate)
+
+
 @dataclass(frozen=True)
 class Resampling:
     seed: int
     scheduler: str | None
+
+    def run(
+        self,
+        terms: np.ndarray,
+        statistic: Statistic,
+        scale: Scale,
+        block: int | None = None,
+        periods_per_year: int = TRADING_DAYS,
+    ) -> Uncertainty:
+        """Bootstrap the rows that hold a term."""
+        held = terms[~np.isnan(terms).all(axis=1)]
+        return bootstrap(
+            held,
+            statistic,
+            scale=scale,
+            block=block,
+            years=len(held) / periods_per_year,
+            seed=self.seed,
+            scheduler=self.scheduler,
+        )
 
 
 def estimate_from_means(
@@ -136,14 +160,7 @@ def estimate_from_means(
     """
     sample.require()
     stacked = np.hstack(terms)
-    uncertainty = bootstrap(
-        stacked[~np.isnan(stacked).all(axis=1)],
-        statistic,
-        scale=scale,
-        block=block,
-        seed=resampling.seed,
-        scheduler=resampling.scheduler,
-    )
+    uncertainty = resampling.run(stacked, statistic, scale, block, sample.periods_per_year)
     known = (sample.used.to_numpy() >= LEAST_CHANGES) & np.isfinite(uncertainty.value)
     uncertainty = replace(uncertainty, value=np.where(known, uncertainty.value, np.nan))
     return Estimate(
@@ -165,6 +182,22 @@ def fields_of(estimate: Estimate) -> dict[str, Any]:
 
 def difference_quantity(quantity: Quantity) -> Quantity:
     return replace(quantity, title=f"{quantity.title}, less {quantity.implied.lower()}")
+
+
+def against_fixed(estimate: _E, implied: np.ndarray) -> _E:
+    """An estimate set against implied values that have no sampling error."""
+    history, uncertainty = estimate._history, estimate._uncertainty
+    difference = Estimate(
+        **fields_of(estimate)
+        | {
+            "value": estimate.value - implied,
+            "_quantity": difference_quantity(estimate._quantity),
+            "_uncertainty": replace(uncertainty, shift=uncertainty.shift - implied),
+            "_history": ShiftedHistory(history, -implied),
+        }
+    )
+    fixed = pd.Series(implied, estimate.value.index, name="implied")
+    return replace(estimate, implied=fixed, difference=difference)
 
 
 def also_warning(estimate: Estimate, *warnings: str) -> Estimate:

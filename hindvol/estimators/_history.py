@@ -58,6 +58,20 @@ class MeanHistory:
         return pd.DataFrame(np.where(known, values, np.nan), index=self.dates)
 
 
+@dataclass(frozen=True, eq=False)
+class ShiftedHistory:
+    """Another history, plus a constant for each column."""
+
+    history: History
+    shift: np.ndarray
+
+    def rolling(self, window: Span) -> pd.DataFrame:
+        return self.history.rolling(window) + self.shift
+
+    def ewm(self, halflife: Span) -> pd.DataFrame:
+        return self.history.ewm(halflife) + self.shift
+
+
 def span_length(span: Span) -> int | pd.Timedelta:
     """A span as a count of observations or as calendar time."""
     if isinstance(span, Integral) and int(span) > 0:

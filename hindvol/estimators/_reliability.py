@@ -8,6 +8,7 @@ from hindvol._core.errors import caution
 from hindvol.estimators._bootstrap import Uncertainty
 from hindvol.estimators._sample import LEAST_CHANGES, Sample
 
+_YEARS_FOR_A_LEVEL = 10
 _SHORT_SAMPLE = {"daily": 240, "weekly": 50, "monthly": 48}
 
 
@@ -35,6 +36,18 @@ def sample_warnings(sample: Sample, uncertainty: Uncertainty) -> tuple[str, ...]
             "large move, and the interval is then too narrow."
         )
     return tuple(caution(message) for message in messages)
+
+
+def level_warning(sample: Sample, name: str) -> list[str]:
+    """Warn that a short sample says little of the long-run level of something persistent."""
+    years = sample.used.max() / sample.periods_per_year
+    if round(years) >= _YEARS_FOR_A_LEVEL:
+        return []
+    message = (
+        f"The {name} moves in cycles of years, and this sample has {years:.1f}. As an interval "
+        f"for the long-run {name}, this one is too narrow below about {_YEARS_FOR_A_LEVEL} years."
+    )
+    return [caution(message)]
 
 
 def where(labels: pd.Index, chosen: np.ndarray) -> str:

@@ -20,7 +20,7 @@ LEAST_CHANGES = 20
 
 MISSING = "missing value"
 NON_POSITIVE = "non-positive value"
-INCOMPLETE = "unusable at one of the maturities"
+INCOMPLETE = "unusable at one maturity"
 
 Inputs = Mapping[str, pd.Series | pd.DataFrame]
 
@@ -189,6 +189,14 @@ def resolve_calendar(
     return infer_calendar(dates[np.isfinite(np.hstack(list(values.values()))).any(axis=1)])
 
 
+def open_days(dates: pd.DatetimeIndex, calendar: Calendar, days_after: int = 0) -> pd.DatetimeIndex:
+    """The sessions from the first of the dates to the last, or to some days after it."""
+    if isinstance(calendar, str) and calendar.lower() == "rows":
+        return dates
+    last = dates[-1] + pd.Timedelta(days=days_after)
+    return sessions(calendar, dates[0], last).as_unit(dates.unit)
+
+
 def count_table(counts: Mapping[str, int | np.ndarray], labels: pd.Index) -> pd.DataFrame:
     """Counts by label, with a column for each reason that arose."""
     arisen = {reason: count for reason, count in counts.items() if np.any(count)}
@@ -218,13 +226,9 @@ def period_numbers(dates: pd.DatetimeIndex, sampling: Sampling) -> np.ndarray:
 def _period_steps(
     dates: pd.DatetimeIndex, calendar: Calendar, sampling: Sampling
 ) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex, Mapping[str, int]]:
-    if isinstance(calendar, str) and calendar.lower() == "rows":
-        open_days = dates
-    else:
-        # Looking past the last row tells whether its week or month is complete.
-        open_days = sessions(calendar, dates[0], dates[-1] + pd.Timedelta(days=31))
-    periods = period_numbers(open_days, sampling)
-    closes = open_days[np.diff(periods, append=np.inf) > 0]
+    # Looking past the last row tells whether its week or month is complete.
+    days = open_days(dates, calendar, days_after=31)
+    closes = days[np.diff(period_numbers(days, sampling), append=np.inf) > 0]
     closes = closes[closes <= dates[-1]]
     held = dates[dates.isin(closes)]
     adjacent = np.diff(period_numbers(held, sampling)) == 1

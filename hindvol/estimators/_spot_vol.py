@@ -32,13 +32,14 @@ from hindvol.estimators._power_law import (
     decay_exponent,
     maturities_to_fit,
 )
-from hindvol.estimators._reliability import where
+from hindvol.estimators._reliability import level_warning, where
 from hindvol.estimators._sample import Sample, pair_up
 
 # From ln(105/95) ≈ 0.1: a skew of −0.6 is about 6 points between the 95% and 105% strikes.
-_SKEW_POINTS = -100 * np.log(105 / 95)
-_SKEW_AXIS = "95/105 skew (vol points)"
+SKEW_POINTS = -100 * np.log(105 / 95)
+SKEW_AXIS = "95/105 skew (vol points)"
 _LEAST_ERRORS_FROM_ZERO = 2.0
+_SKEW_AXIS, _SKEW_POINTS = SKEW_AXIS, SKEW_POINTS
 
 
 def realized_ssr(
@@ -104,7 +105,7 @@ def realized_skew(
     returns = sample.change("spot") / sample.before["spot"]
     daily = TRADING_DAYS * returns * sample.change("atm_vol") / (2 * sample.before["atm_vol"] ** 2)
     quantity, resampling = (
-        Quantity("Realized skew", _SKEW_AXIS, _SKEW_POINTS),
+        Quantity("Realized skew", SKEW_AXIS, SKEW_POINTS),
         Resampling(seed, scheduler),
     )
     if skew is None:
@@ -158,16 +159,26 @@ def spot_vol_covariance(
         )
     sample = _smile_sample(spot, atm_vol, None, calendar).require()
     terms = TRADING_DAYS * sample.change("atm_vol") * _unhedged_returns(sample, hedge_every)
+    # The covariance scales with the variance, whose slow level is known and need not be estimated.
+    level = np.where(np.isnan(terms), np.nan, sample.before["atm_vol"] ** 2)
     schedule = "daily" if hedge_every == 1 else f"every {hedge_every} days"
-    return estimate_from_means(
+    scaled = estimate_from_means(
         Quantity(
-            f"Spot/vol covariance, vega hedged {schedule}", "Covariance of ln S and vol, a year"
+            f"Spot/vol covariance, vega hedged {schedule}", "Covariance of ln S and σ, a year"
         ),
         sample.without(np.isnan(terms), "incomplete hedging period"),
-        [terms],
-        identity,
+        [terms, level],
+        ratio,
         Resampling(seed, scheduler),
         block=max(2 * hedge_every, round(len(terms) ** 0.5)),
+        notes=("The interval takes the sample's level of implied vol as given.",),
+    )
+    mean_level = sample.frame(level).mean().to_numpy()
+    return replace(
+        scaled,
+        value=scaled.value * mean_level,
+        _uncertainty=replace(scaled._uncertainty, factor=mean_level),
+        _history=MeanHistory(sample.current, terms, identity),
     )
 
 
@@ -223,11 +234,15 @@ def skew_decay(
             difference=difference,
             notes=(*estimate.notes, f"2 − SSR is taken at {tenor_label(maturities[-1])}."),
         )
-    estimate = also_warning(estimate, *_flat_skew_warning(sample.columns, skews, skews))
+    estimate = also_warning(
+        estimate,
+        *_flat_skew_warning(sample.columns, skews, skews),
+        *level_warning(counted, "decay"),
+    )
     return DecayEstimate(
         **fields_of(estimate),
         curve=curve_table(sample.frame(skews).mean(), estimate.value.item()),
-        _curve_quantity=Quantity("Mean skew", _SKEW_AXIS, _SKEW_POINTS),
+        _curve_quantity=Quantity("Mean skew", SKEW_AXIS, SKEW_POINTS),
     )
 
 

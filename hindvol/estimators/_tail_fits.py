@@ -67,11 +67,7 @@ def least_squares_index(ranked: RankedSizes) -> np.ndarray:
     below = table[node]
     model = below + (place - node)[..., None] * (table[node + 1] - below)
     cost = (ranked.weights[:, None, :] @ (model - ranked.log_survival[..., None]) ** 2)[:, 0]
-    best = np.clip(cost.argmin(axis=1), 1, cost.shape[1] - 2)
-    left, middle, right = (cost[np.arange(len(cost)), best + k] for k in (-1, 0, 1))
-    vertex = (left - right) / (2 * np.maximum(left - 2 * middle + right, 1e-300))
-    step = _LOG_EXCESS_INDEXES[1] - _LOG_EXCESS_INDEXES[0]
-    return 2 + np.exp(_LOG_EXCESS_INDEXES[best] + step * np.clip(vertex, -1, 1))
+    return 2 + np.exp(np.interp(_least_place(cost), np.arange(cost.shape[1]), _LOG_EXCESS_INDEXES))
 
 
 def likelihood_index(ranked: RankedSizes) -> np.ndarray:
@@ -96,6 +92,16 @@ def likelihood_index(ranked: RankedSizes) -> np.ndarray:
 def student_survival(sizes: np.ndarray, index: np.ndarray | float) -> np.ndarray:
     """The probability that a unit-variance Student variable exceeds each size."""
     return special.stdtr(index, -sizes / student_scale(index))
+
+
+def _least_place(cost: np.ndarray) -> np.ndarray:
+    """The fractional column at which each row is least, by the quartic through five columns."""
+    best = cost.argmin(axis=1)
+    middle = np.clip(best, 2, cost.shape[1] - 3)
+    nearby = np.take_along_axis(cost, middle[:, None] + np.arange(-2, 3), axis=1)
+    offsets = np.linspace(-2, 2, 801)
+    quartic = nearby @ (np.vander(offsets, 5) @ np.linalg.inv(np.vander(np.arange(-2, 3)))).T
+    return middle + offsets[quartic.argmin(axis=1)]
 
 
 def _scoring_step(

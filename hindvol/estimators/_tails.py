@@ -11,7 +11,12 @@ import pandas as pd
 from hindvol._core.conventions import TRADING_DAYS
 from hindvol._core.errors import InputError, InsufficientDataError, caution
 from hindvol.data._calendars import Calendar
-from hindvol.estimators._bootstrap import Uncertainty, block_starts, jackknife_error
+from hindvol.estimators._bootstrap import (
+    Uncertainty,
+    jackknife_error,
+    with_slow_error,
+    without_stretches,
+)
 from hindvol.estimators._estimate import Estimate, Quantity
 from hindvol.estimators._history import Span, expected_count, has_elapsed, span_length
 from hindvol.estimators._inputs import as_spot
@@ -32,7 +37,6 @@ _METHODS = ("least_squares", "likelihood", "hill")
 _LABELS = pd.MultiIndex.from_product([list(SIDES), _METHODS], names=["side", "method"])
 _LEAST_RETURNS = 50
 _SHORT_SIDE = 500
-_BLOCKS = 12
 _WEIGHTINGS_AT_ONCE = 64
 
 
@@ -160,12 +164,16 @@ def _side_table(returns: pd.Series) -> pd.DataFrame:
 
 def _jackknife(returns: np.ndarray) -> Uncertainty:
     """Refit without each of a few long blocks: resampling would repeat the largest returns."""
-    starts = block_starts(len(returns), len(returns) // _BLOCKS)
-    block_of_day = np.searchsorted(starts, np.arange(len(returns)), side="right")
-    # No day is in block 0, so the first weighting is the whole sample.
-    weights = (block_of_day != np.arange(len(starts) + 1)[:, None]).astype(float)
-    fits = _fit(returns, weights, least=2)
-    return Uncertainty(fits[0], jackknife_error(1 / fits[1:]), len(starts) - 1, "inverse")
+    days = np.arange(len(returns))
+    starts, kept = without_stretches(len(returns), len(returns) / TRADING_DAYS)
+    segment = np.searchsorted(starts, days, side="right") - 1
+    count = len(starts)
+    weights = np.vstack([np.ones(count), 1 - np.eye(count), kept])
+    fits = _fit(returns, weights[:, segment], least=2)
+    uncertainty = Uncertainty(
+        fits[0], jackknife_error(1 / fits[1 : count + 1]), count - 1, "inverse"
+    )
+    return with_slow_error(uncertainty, fits[count + 1 :])
 
 
 def _fit(returns: np.ndarray, weights: np.ndarray, least: int) -> np.ndarray:

@@ -7,21 +7,21 @@ import pandas as pd
 
 from hindvol._core.conventions import CALENDAR_DAYS, TRADING_DAYS
 from hindvol._core.errors import InsufficientDataError, caution
-from hindvol.data._calendars import HOLIDAY_ROW, Calendar, sessions
-from hindvol.estimators._bootstrap import SEED, Uncertainty, bootstrap
+from hindvol.data._calendars import HOLIDAY_ROW, Calendar
+from hindvol.estimators._bootstrap import DRAWS, SEED, Uncertainty
 from hindvol.estimators._estimate import (
     Estimate,
     Quantity,
     Resampling,
+    also_warning,
     difference_quantity,
     estimate_from_means,
-    excess,
     identity,
     ratio,
 )
 from hindvol.estimators._history import MeanHistory
 from hindvol.estimators._inputs import as_history, as_spot
-from hindvol.estimators._reliability import where
+from hindvol.estimators._reliability import level_warning, where
 from hindvol.estimators._sample import (
     LEAST_CHANGES,
     MISSING,
@@ -29,6 +29,7 @@ from hindvol.estimators._sample import (
     align,
     count_table,
     describe_left_out,
+    open_days,
     pair_up,
     resolve_calendar,
 )
@@ -56,13 +57,14 @@ class _Swaps:
     def used(self) -> np.ndarray:
         return np.isfinite(self.realized).sum(axis=0)
 
-    def by_expiry(self, values: np.ndarray) -> np.ndarray:
-        """The mean of the values of the swaps that end on each session."""
+    def history(self, values: np.ndarray) -> MeanHistory:
+        """The swaps' values, dated at expiry; those that end on one session are averaged."""
         rows, columns = np.nonzero(np.isfinite(values))
         cells = self.expiry_rows[rows, columns] * values.shape[1] + columns
         sums = np.bincount(cells, values[rows, columns], minlength=values.size)
         counts = np.bincount(cells, minlength=values.size)
-        return (sums / np.where(counts > 0, counts, np.nan)).reshape(values.shape)
+        means = (sums / np.where(counts > 0, counts, np.nan)).reshape(values.shape)
+        return MeanHistory(self.open_days, means, identity)
 
 
 def realized_variance(
@@ -89,10 +91,8 @@ def realized_variance(
     sample = pair_up({"variance": as_spot(spot)}, calendar=calendar)
     squares = TRADING_DAYS * sample.log_change("variance") ** 2
     quantity = Quantity("Realized variance", "Volatility (%)", 100, is_variance=True)
-    block = len(squares) // 6 or None
-    return estimate_from_means(
-        quantity, sample, [squares], identity, resampling, scale="log", block=block
-    )
+    estimate = estimate_from_means(quantity, sample, [squares], identity, resampling, scale="log")
+    return also_warning(estimate, *level_warning(sample, "variance"))
 
 
 def variance_premium(
@@ -122,10 +122,8 @@ def variance_premium(
         implied=None,
         difference=None,
         _quantity=Quantity("Variance risk premium", "Strike less realized variance (%²)", 1e4),
-        _uncertainty=replace(legs._uncertainty, shift=strike, sign=-1.0),
-        _history=MeanHistory(
-            swaps.open_days, swaps.by_expiry(swaps.strike - swaps.realized), identity
-        ),
+        _uncertainty=replace(legs._uncertainty, shift=strike, factor=-1.0),
+        _history=swaps.history(swaps.strike - swaps.realized),
     )
 
 
@@ -142,7 +140,6 @@ def _against_strikes(swaps: _Swaps, resampling: Resampling) -> Estimate:
     uncertainty = _overlapping_uncertainty(swaps, realized, resampling)
     quantity = Quantity("Realized variance of swaps", "Volatility (%)", 100, True, "VS strike")
     vols = {"realized_vol": np.sqrt(realized), "vs_vol": np.sqrt(strike)}
-    legs = np.hstack([swaps.by_expiry(swaps.realized), swaps.by_expiry(swaps.strike)])
     estimate = Estimate(
         value=pd.Series(realized, swaps.maturities, name="estimate"),
         days_used=pd.Series(swaps.used, swaps.maturities),
@@ -151,7 +148,7 @@ def _against_strikes(swaps: _Swaps, resampling: Resampling) -> Estimate:
         warnings=_overlap_warnings(swaps, uncertainty),
         _quantity=quantity,
         _uncertainty=uncertainty,
-        _history=MeanHistory(swaps.open_days, legs[:, : len(strike)], identity),
+        _history=swaps.history(swaps.realized),
         _details={"volatilities": pd.DataFrame(vols, swaps.maturities)},
     )
     difference = replace(
@@ -159,7 +156,7 @@ def _against_strikes(swaps: _Swaps, resampling: Resampling) -> Estimate:
         value=estimate.value - strike,
         _quantity=difference_quantity(Quantity("Realized variance", "Variance (%²)", 1e4)),
         _uncertainty=replace(uncertainty, shift=-strike),
-        _history=MeanHistory(swaps.open_days, legs, excess),
+        _history=swaps.history(swaps.realized - swaps.strike),
     )
     implied = pd.Series(strike, swaps.maturities, name="implied")
     return replace(estimate, implied=implied, difference=difference)
@@ -174,22 +171,22 @@ def _strike_swaps(
     prices, curves = prices.loc[shared[0] : shared[-1] + terms[-1]], curves.loc[shared[0] :]
     calendar = resolve_calendar(calendar, prices.index, {"spot": prices.to_numpy()[:, None]})
     returns = pair_up({"spot": prices}, calendar=calendar).require()
-    open_days = _open_days(prices.index, calendar)
-    squares = returns.frame(TRADING_DAYS * returns.log_change("spot") ** 2).reindex(open_days)
+    days = open_days(prices.index, calendar)
+    squares = returns.frame(TRADING_DAYS * returns.log_change("spot") ** 2).reindex(days)
 
-    expiries = open_days.to_numpy()[:, None] + terms
-    expiry_rows = open_days.to_numpy().searchsorted(expiries, side="right") - 1
+    expiries = days.to_numpy()[:, None] + terms
+    expiry_rows = days.to_numpy().searchsorted(expiries, side="right") - 1
     realized, share = _window_means(squares.to_numpy()[:, 0], expiry_rows)
-    strike = curves.reindex(open_days).to_numpy()
-    is_struck = np.asarray(open_days <= shared[-1])[:, None]
+    strike = curves.reindex(days).to_numpy()
+    is_struck = np.asarray(days <= shared[-1])[:, None]
     flaws = {
         MISSING: np.isnan(strike),
         NON_POSITIVE: strike <= 0,
-        "not yet expired": expiries > open_days.to_numpy()[-1],
+        "not yet expired": expiries > days.to_numpy()[-1],
         "returns missing": ~(share >= _LEAST_SHARE_OF_RETURNS),
     }
     usable = np.broadcast_to(is_struck, strike.shape)
-    counts = {HOLIDAY_ROW: (~curves.loc[: shared[-1]].index.isin(open_days)).sum()}
+    counts = {HOLIDAY_ROW: (~curves.loc[: shared[-1]].index.isin(days)).sum()}
     for reason, flawed in flaws.items():
         counts[reason] = (usable & flawed).sum(axis=0)
         usable = usable & ~flawed
@@ -203,7 +200,7 @@ def _strike_swaps(
         _partial_note(int((usable & (share < 1)).sum(axis=0).max())),
     )
     return _Swaps(
-        open_days,
+        days,
         expiry_rows,
         np.where(usable, realized, np.nan),
         np.where(usable, strike, np.nan),
@@ -211,12 +208,6 @@ def _strike_swaps(
         left_out,
         tuple(filter(None, notes)),
     )
-
-
-def _open_days(dates: pd.DatetimeIndex, calendar: Calendar) -> pd.DatetimeIndex:
-    if isinstance(calendar, str) and calendar.lower() == "rows":
-        return dates
-    return sessions(calendar, dates[0], dates[-1]).as_unit(dates.unit)
 
 
 def _window_means(daily: np.ndarray, last_rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -241,28 +232,21 @@ def _overlapping_uncertainty(
     swaps: _Swaps, realized: np.ndarray, resampling: Resampling
 ) -> Uncertainty:
     """Of realized over strike, in blocks that outlast the overlap; centred on ``realized``."""
-    error, degrees = np.full((2, len(realized)), np.nan)
-    pivots = {}
+    error, degrees, slow_error, slow_degrees = np.full((4, len(realized)), np.nan)
+    pivots = np.full((DRAWS, len(realized)), np.nan)
     for column, maturity in enumerate(swaps.maturities):
         legs = np.column_stack([swaps.realized[:, column], swaps.strike[:, column]])
-        legs = legs[np.isfinite(legs[:, 0])]
-        life = max(1, round(TRADING_DAYS * maturity))
-        if len(legs) < max(_LEAST_BLOCKS * life, LEAST_CHANGES):
+        count, life = swaps.used[column], max(1, round(TRADING_DAYS * maturity))
+        if count < max(_LEAST_BLOCKS * life, LEAST_CHANGES):
             continue
-        block = min(max(_MATURITIES_PER_BLOCK * life, len(legs) ** 0.5), len(legs) / _LEAST_BLOCKS)
-        one = bootstrap(
-            legs,
-            ratio,
-            scale="log",
-            block=round(block),
-            seed=resampling.seed,
-            scheduler=resampling.scheduler,
-        )
-        error[column], degrees[column] = one.error[0], one.degrees
-        if one.pivots is not None and one.degrees >= _BLOCKS_FOR_PIVOTS - 1:
-            pivots[column] = one.pivots[:, 0]
-    table = pd.DataFrame(pivots, columns=range(len(realized)), dtype=float).to_numpy()
-    return Uncertainty(realized, error, degrees, "log", table if pivots else None)
+        block = min(max(_MATURITIES_PER_BLOCK * life, count**0.5), count / _LEAST_BLOCKS)
+        one = resampling.run(legs, ratio, "log", round(block))
+        error[[column]], degrees[column] = one.error, one.degrees
+        slow_error[[column]], slow_degrees[column] = one.slow_error, one.slow_degrees
+        # A handful of blocks has too few distinct resamples; Student's quantile then serves.
+        if one.degrees >= _BLOCKS_FOR_PIVOTS - 1:
+            pivots[:, [column]] = one.pivots
+    return Uncertainty(realized, error, degrees, "log", pivots, slow_error, slow_degrees)
 
 
 def _overlap_warnings(swaps: _Swaps, uncertainty: Uncertainty) -> tuple[str, ...]:

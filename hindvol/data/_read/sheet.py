@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -259,6 +259,16 @@ class Rows:
             except (ValueError, KeyError):
                 raise self.error(column, int(np.argmax(labels.codes == code)), problem) from None
         return np.array(results, float)[labels.codes]
+
+    def flags(self, column: int | None, meanings: Mapping[str, int]) -> np.ndarray:
+        """1 or 0 by the meaning of each cell; NaN where missing or if there is no such column."""
+        if column is None:
+            return np.full(len(self), np.nan)
+
+        def flag(text: str) -> float:
+            return np.nan if numbers.is_missing(text) else meanings[text.lower().removesuffix(".0")]
+
+        return self.decoded(column, flag, f"is not one of {', '.join(meanings)}.")
 
     def numbers(self, column: int | None) -> np.ndarray:
         """Floats, NaN where missing; all NaN if there is no such column."""

@@ -76,7 +76,7 @@ def _as_utf8(
 ) -> Iterator[bytes]:
     chunks = iter(lambda: read(BLOCK_BYTES), b"")
     first = next(chunks, b"")
-    encoding = _marked_encoding(first) or encoding
+    encoding = None if first.startswith(codecs.BOM_UTF8) else _marked_encoding(first) or encoding
     if encoding is None:
         yield first
         yield from chunks
@@ -95,8 +95,6 @@ def _marked_encoding(start: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding
-    if start.startswith(codecs.BOM_UTF8):
-        return "utf-8"
     even, odd = start[0:200:2], start[1:200:2]
     if 2 * odd.count(0) > len(odd) and 2 * even.count(0) < len(even):
         return "utf-16-le"
@@ -144,7 +142,7 @@ def _check_line_length(data: bytes, account: Account) -> None:
 def _cleaned(block: bytes, account: Account) -> bytes:
     if b"\0" in block:
         raise account.error(
-            "it is damaged or not text (it holds zero bytes). Save it again as CSV, xlsx or Parquet."
+            "it is damaged or not text (it holds zero bytes). Save it as CSV, xlsx or Parquet."
         )
     if block.isascii():
         return block

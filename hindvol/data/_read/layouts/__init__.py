@@ -1,10 +1,20 @@
 """The layouts, one a file. A sheet is read by the first in this list that matches it."""
 
-from hindvol.data._read.layouts import chains, curves, futures, grids, prices, stoxx, vstoxx
+from hindvol.data._read.layouts import (
+    canonical,
+    chains,
+    curves,
+    futures,
+    grids,
+    prices,
+    stoxx,
+    vstoxx,
+)
 
 LAYOUTS = {
     layout.name: layout
     for layout in (
+        canonical.LAYOUT,
         chains.LAYOUT,
         vstoxx.LAYOUT,
         stoxx.LAYOUT,

@@ -33,6 +33,8 @@ class Side:
 
     is_call: bool | None
     columns: Mapping[str, int]
+    settlement: int | None = None
+    """The price to use if the bid and ask columns turn out to be empty."""
 
 
 @dataclass(frozen=True)
@@ -44,8 +46,9 @@ class ChainColumns:
     """Only their order says which of two like columns is the call's."""
 
     @property
-    def used(self) -> list[int]:
-        return [*self.shared.values(), *(c for side in self.sides for c in side.columns.values())]
+    def used(self) -> list[int | None]:
+        sided = (c for side in self.sides for c in (*side.columns.values(), side.settlement))
+        return [*self.shared.values(), *sided]
 
 
 def find_chain_columns(sheet: Sheet) -> ChainColumns:
@@ -64,7 +67,7 @@ def find_chain_columns(sheet: Sheet) -> ChainColumns:
     in_vols = sheet.options.quoted_in == "vol" or (
         sheet.options.quoted_in is None and vendor == "implied-vols" and "type" not in shared
     )
-    quoted = tuple(Side(side.is_call, _quotes(sheet, side.columns, in_vols)) for side in sides)
+    quoted = tuple(_best_quotes(sheet, side, in_vols) for side in sides)
     if sheet.keys[quoted[0].columns.get("bid", 0)].endswith("1545"):
         for name in ("bid", "ask"):
             if (column := sheet.at(f"underlying{name}1545")) is not None:
@@ -164,8 +167,9 @@ def _repeated_sides(sheet: Sheet) -> list[Side]:
     return [Side(True, calls), Side(False, puts)]
 
 
-def _quotes(sheet: Sheet, columns: Mapping[str, int], in_vols: bool) -> dict[str, int]:
+def _best_quotes(sheet: Sheet, side: Side, in_vols: bool) -> Side:
     """Keep the best kind of quote: bid and ask, else a price, else implied vols."""
+    columns = side.columns
     kept = {name: c for name, c in columns.items() if name not in (*_PRICES, *_VOLS)}
     if in_vols:
         renamed = {
@@ -177,7 +181,10 @@ def _quotes(sheet: Sheet, columns: Mapping[str, int], in_vols: bool) -> dict[str
         kinds.insert(0, ("price",))
     for names in kinds:
         if all(name in columns for name in names):
-            return kept | {name: columns[name] for name in names}
+            spare = (
+                columns.get("price") if "ask" in names and not sheet.cells(columns["ask"]) else None
+            )
+            return Side(side.is_call, kept | {name: columns[name] for name in names}, spare)
     raise sheet.account.error(
         f"no bid and ask, price or implied vol was recognised among {sheet.listing()}. Name "
         "them, as in --columns bid=HEADER,ask=HEADER or --columns call_bid=2,call_ask=3."

@@ -17,7 +17,6 @@ from hindvol.data._read.layouts.chain_columns import (
     find_chain_columns,
 )
 from hindvol.data._read.layouts.layout import Layout, Part
-from hindvol.data._read.numbers import is_missing
 from hindvol.data._read.sheet import Labels, Rows, Sheet
 from hindvol.data._schema import conform
 from hindvol.data._symbols import Venue, normalize_symbol, venue_of
@@ -144,7 +143,7 @@ def _side_table(rows: Rows, chain: ChainColumns, side: Side, symbol: str) -> pa.
 
     leave_out("options with no expiry", np.isnat(listed))
     listed = np.where(np.isnat(listed), stamps.days, listed)
-    flags = _flags(rows, chain.shared.get("am_settled"), _AM)
+    flags = rows.flags(chain.shared.get("am_settled"), _AM)
     if rows.sheet.options.settlement is not None:
         flags = np.where(np.isnan(flags), rows.sheet.options.settlement == "am", flags)
     settles = contracts.settlement(symbol, venue.calendar, listed, roots, flags, account)
@@ -184,6 +183,11 @@ def _roots(rows: Rows, chain: ChainColumns, decoded: contracts.Contracts | None)
 
 def _values(rows: Rows, chain: ChainColumns, side: Side) -> Columns:
     found = {name: rows.numbers(c) for name, c in side.columns.items() if name != "contract"}
+    if side.settlement is not None and np.isnan(found["ask"]).all():
+        rows.account.note(
+            f"Where there is no ask at all, prices are from {rows.sheet.names[side.settlement]!r}."
+        )
+        found["price"] = rows.numbers(side.settlement)
     if vols := [name for name in found if name.endswith("vol")]:
         positive = found[vols[-1]][found[vols[-1]] > 0]
         if len(positive):
@@ -269,18 +273,8 @@ def _is_call(
     return types == 1
 
 
-def _flags(rows: Rows, column: int | None, meanings: dict[str, int]) -> np.ndarray:
-    if column is None:
-        return np.full(len(rows), np.nan)
-
-    def flag(text: str) -> float:
-        return np.nan if is_missing(text) else meanings[text.casefold().removesuffix(".0")]
-
-    return rows.decoded(column, flag, f"is not one of {', '.join(meanings)}.")
-
-
 def _american(rows: Rows, chain: ChainColumns, symbol: str) -> object:
-    flags = _flags(rows, chain.shared.get("style"), _AMERICAN)
+    flags = rows.flags(chain.shared.get("style"), _AMERICAN)
     if not np.isnan(flags).all():
         american, said = pa.array(flags == 1, mask=np.isnan(flags)), bool((flags == 1).any())
     elif symbol in contracts.EUROPEAN:

@@ -12,7 +12,31 @@ from hindvol.data._schema import conform
 from hindvol.data._symbols import venue_of
 
 _WORDS = frozenset(
-    ["vs", "var", "variance", "swap", "swaps", "varswap", "vsvar", "vsvol", "vol", "volatility", "sigma", "rate", "strike", "k", "kvar", "t", "x", "tenor", "mid", "fair", "squared", "pct", "index"]
+    [
+        "vs",
+        "var",
+        "variance",
+        "swap",
+        "swaps",
+        "varswap",
+        "vsvar",
+        "vsvol",
+        "vol",
+        "volatility",
+        "sigma",
+        "rate",
+        "strike",
+        "k",
+        "kvar",
+        "t",
+        "x",
+        "tenor",
+        "mid",
+        "fair",
+        "squared",
+        "pct",
+        "index",
+    ]
 )
 _VALUE_KEYS = ("vs", "vsvol", "vsrate", "varswap", "varianceswap", "varianceswaprate", "value")
 _CONSTANT_MATURITIES = np.array([1, 2, 3, 6, 9, 12, 18, 24]) / 12

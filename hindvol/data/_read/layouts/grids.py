@@ -18,7 +18,22 @@ _AT_THE_MONEY = frozenset(("atm", "atmf", "atmvol", "atmiv"))
 _IMPLIED = frozenset(("iv", "ivol", "implied", "impvol", "impliedvol")) | _AT_THE_MONEY
 _OF_FORWARD = frozenset(("atmf", "fwd", "forward", "forwardmoneyness", "fwdmoneyness"))
 _WORDS = _IMPLIED.union(
-    ["vol", "volatility", "sigma", "var", "variance", "k", "m", "x", "strike", "mny", "moneyness", "mid", "pct", "df"]
+    [
+        "vol",
+        "volatility",
+        "sigma",
+        "var",
+        "variance",
+        "k",
+        "m",
+        "x",
+        "strike",
+        "mny",
+        "moneyness",
+        "mid",
+        "pct",
+        "df",
+    ]
 )
 
 

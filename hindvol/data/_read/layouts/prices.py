@@ -18,7 +18,22 @@ Fields = Mapping[str, int | None]
 """The columns of one series: close, and perhaps open, high and low."""
 
 _NOT_PRICES = frozenset(
-    ["vol", "volatility", "iv", "rv", "var", "variance", "return", "returns", "ret", "change", "rate", "yield", "volume", "skew"]
+    [
+        "vol",
+        "volatility",
+        "iv",
+        "rv",
+        "var",
+        "variance",
+        "return",
+        "returns",
+        "ret",
+        "change",
+        "rate",
+        "yield",
+        "volume",
+        "skew",
+    ]
 )
 _OF_OPTIONS = ("strike", "expiry", "maturity", "moneyness")
 

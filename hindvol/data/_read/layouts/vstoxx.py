@@ -18,6 +18,7 @@ from hindvol.data._symbols import venue_of
 _SUB_INDEXES = tuple(f"v6i{number}" for number in range(1, 9))
 _TARGETS = np.array([2, 3, 6, 9, 12, 18]) / 12
 _SETTLEMENT_MINUTE = 12 * 60
+_SETTLING_IN = np.timedelta64(7, "D")
 _LONGEST_PAUSE = 5
 """Days after an expiry within which the sub-indexes have always moved up a place."""
 
@@ -36,8 +37,8 @@ def listed_months(front: int) -> list[int]:
 def sub_index_maturities(days: np.ndarray, front_is_quoted: np.ndarray) -> np.ndarray:
     """Years from each day's close to the expiry of each sub-index.
 
-    The first sub-index pauses around its expiry. The others keep their old expiries until it is
-    back, which in some years is on the Monday after and in others on the Tuesday.
+    The first sub-index stops two days before its expiry. The others keep their places until it
+    is back, which by the year is at once, on the Monday after or on the Tuesday.
     """
     venue = venue_of("SX5E")
     months = days.astype("datetime64[M]").astype(int)
@@ -50,10 +51,20 @@ def sub_index_maturities(days: np.ndarray, front_is_quoted: np.ndarray) -> np.nd
         "datetime64[D]",
     )
     since = (days - expiries[months - first]).astype(int)
-    fronts = months + ((since > _LONGEST_PAUSE) | ((since > 0) & front_is_quoted))
+    fronts = months + ((since > _LONGEST_PAUSE) | ((since >= -1) & front_is_quoted))
     listed = np.array([listed_months(front) for front in fronts])
     ahead = (expiries[listed - first] - days[:, None]).astype(float)
     return (ahead + (_SETTLEMENT_MINUTE - venue.close_minute) / 1440) / CALENDAR_DAYS
+
+
+def _newly_listed(days: np.ndarray, maturities: np.ndarray) -> np.ndarray:
+    """Which values are from an expiry's first days, when few of its strikes have prices."""
+    expiries = days[:, None] + np.round(maturities * CALENDAR_DAYS).astype(int)
+    distinct, position = np.unique(expiries.ravel(), return_inverse=True)
+    listed = np.full(len(distinct), days.max())
+    np.minimum.at(listed, position, np.repeat(days, maturities.shape[1]))
+    since = listed[position].reshape(expiries.shape)
+    return (since > days.min()) & (days[:, None] - since < _SETTLING_IN)
 
 
 def _read(sheet: Sheet) -> Iterator[Part]:
@@ -66,7 +77,13 @@ def _read(sheet: Sheet) -> Iterator[Part]:
     days = rows.days(date, venue_of("SX5E").zone)
     columns = [*present.values(), *([] if main is None else [main])]
     variances = units.read_levels(rows, columns, "volatility") ** 2
-    maturities = sub_index_maturities(days, np.isfinite(variances[:, 0]))[:, list(present)]
+    maturities = sub_index_maturities(days, np.isfinite(variances[:, 0]))
+    young = _newly_listed(days, maturities)[:, list(present)]
+    maturities, rates = maturities[:, list(present)], variances[:, : len(present)]
+    sheet.account.drop("sub-indexes in their first week", np.count_nonzero(young & (rates > 0)))
+    sheet.account.note(
+        "A sub-index is not used in the first week of a new expiry, when it is often far too low."
+    )
     thirty_days = 30 / CALENDAR_DAYS
     curves = rolled_part(
         sheet,
@@ -74,7 +91,7 @@ def _read(sheet: Sheet) -> Iterator[Part]:
         "vstoxx",
         np.repeat(days, len(present)),
         maturities.ravel(),
-        variances[:, : len(present)].ravel(),
+        np.where(young, np.nan, rates).ravel(),
         np.full(maturities.size, np.nan),
         _TARGETS if main is not None else np.append(thirty_days, _TARGETS),
     ).rows

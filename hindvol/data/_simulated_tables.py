@@ -18,9 +18,10 @@ from hindvol.data._simulated_chains import (
     monthly_quotes,
 )
 from hindvol.data._simulated_world import World
+from hindvol.models._curve import VIX_WINDOW
 from hindvol.models._kernels import Array
 from hindvol.models._simulation._smiles import ModelSmiles, model_smiles
-from hindvol.models._simulation._vix import VIX_WINDOW, ModelVix, model_vix
+from hindvol.models._simulation._vix import ModelVix, model_vix
 
 TABLE_NAMES = {
     "prices": "prices",

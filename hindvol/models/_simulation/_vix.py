@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from hindvol._core.conventions import CALENDAR_DAYS
+from hindvol.models._curve import VIX_WINDOW
 from hindvol.models._kernels import Array
 from hindvol.models._simulation._factors import (
     LAG_WEIGHTS,
@@ -14,7 +14,6 @@ from hindvol.models._simulation._factors import (
     square_root,
 )
 
-VIX_WINDOW = 30 / CALENDAR_DAYS
 _GRID = NormalGrid.of(8, 8)
 
 

@@ -4,12 +4,12 @@ from scipy.integrate import simpson
 
 from hindvol.data._simulated import simulate_market
 from hindvol.models._black import black_price
-from hindvol.models._curve import VarianceCurve
+from hindvol.models._curve import VIX_WINDOW, VarianceCurve
 from hindvol.models._implied_vol import implied_vol
 from hindvol.models._simulation._factors import Factors, NormalGrid, square_root
 from hindvol.models._simulation._returns import diffusion_returns
 from hindvol.models._simulation._smiles import model_smiles
-from hindvol.models._simulation._vix import VIX_WINDOW, model_vix
+from hindvol.models._simulation._vix import model_vix
 from hindvol.models._two_factor import TwoFactor
 
 DEFAULT = simulate_market(1).model

@@ -1,0 +1,124 @@
+"""What a run of VIX against VS locked in, and what became of it."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from hindvol.backtest._ledger import FINANCING, TRADING_COSTS
+from hindvol.backtest._market import Market
+from hindvol.backtest._performance import LEAST_DAYS
+from hindvol.backtest._result import Backtest
+from hindvol.backtest._strategy import Review
+from hindvol.backtest._vix.forwards import POINTS
+from hindvol.backtest._vix.spreads import NO_ARBITRAGE
+from hindvol.estimators._bootstrap import bootstrap
+
+if TYPE_CHECKING:
+    from hindvol.strategies._vix_vs import VixVsVs
+
+_LEVELS = ["futures_vol", "vix_vol", "index_vol", "spread", "interpolation_error"]
+_SETTLEMENT = ["trade", "expiry", "size", "holds_to", "index_variance", "open_gamma"]
+_PARTS = ["edge", "open_gamma", "settlement_basis", "other", "costs", "pnl"]
+# Beyond this share of trades, interpolation error is worth a warning.
+_DOUBTFUL_SHARE = 0.1
+
+
+def review_vix_vs(strategy: "VixVsVs", backtest: Backtest, market: Market) -> Review:
+    """The spreads that were quoted, and each package's P&L beside the edge that it locked in."""
+    if "spread" not in backtest.signals:
+        return Review()
+    quoted = backtest.signals.dropna(subset="spread")
+    spreads = {
+        source: _spread_row(days, strategy.threshold, backtest.seed)
+        for source, days in quoted.groupby("convexity")
+    }
+    tables = {"spreads": pd.DataFrame(spreads).T.rename_axis("convexity")}
+    notes = [
+        f"Spreads are the forward VS vol of the next {strategy.futures} monthly VIX future(s) less "
+        "the index's over the same days, in vol points. Both count ACT/365; the VS is sized and "
+        "settled at 252 returns a year."
+    ]
+    warnings = [NO_ARBITRAGE] if "model" in spreads else []
+    if not backtest.trades.empty:
+        settlements = _settlements(backtest, market)
+        packages = _packages(backtest, settlements)
+        groups = packages.groupby(["convexity", "side"])
+        tables["packages"] = groups[_PARTS].sum().assign(trades=groups.size())
+        notes += _notes(backtest, settlements)
+        warnings += _warnings(backtest.trades, settlements)
+    return Review(tables=tables, notes=tuple(notes), warnings=tuple(warnings))
+
+
+def _spread_row(days: pd.DataFrame, threshold: float, seed: int) -> pd.Series:
+    spread, lower, upper = days["spread"], np.nan, np.nan
+    if len(days) >= LEAST_DAYS and spread.std() > 0:
+        # A spread persists for about as long as its futures live.
+        block = round(max(len(days) ** 0.5, min(63, len(days) / 10)))
+        mean = bootstrap(spread.to_numpy()[:, None], np.asarray, block=block, seed=seed)
+        interval = mean.interval(0.95)
+        lower, upper = interval.lower[0], interval.upper[0]
+    row = days[_LEVELS].mean()
+    return pd.Series(
+        {
+            **row[_LEVELS[:-1]],
+            "spread_lower": lower,
+            "spread_upper": upper,
+            "interpolation_error": row["interpolation_error"],
+            "share_past_threshold": (spread.abs() > threshold).mean(),
+            "share_within_error": (spread.abs() <= days["interpolation_error"]).mean(),
+            "days": len(days),
+        }
+    )
+
+
+def _settlements(backtest: Backtest, market: Market) -> pd.DataFrame:
+    """A row for each future that was held to its expiry."""
+    rows = backtest.signals.reindex(columns=[f"settled_{name}" for name in _SETTLEMENT])
+    rows = rows.set_axis(_SETTLEMENT, axis=1).dropna(subset="trade")
+    final = rows["expiry"].map(market._fixings.vix).astype(float)
+    basis = rows["size"] * (rows["index_variance"] - (final / POINTS) ** 2)
+    return rows.assign(trade=rows["trade"].astype(int), final=final, settlement_basis=basis)
+
+
+def _packages(backtest: Backtest, settlements: pd.DataFrame) -> pd.DataFrame:
+    trades = backtest.trades
+    settled = settlements.groupby("trade")[["open_gamma", "settlement_basis"]].sum()
+    parts = settled.reindex(trades.index, fill_value=0.0).assign(
+        edge=trades["edge"], costs=trades[TRADING_COSTS] + trades[FINANCING]
+    )
+    parts["other"] = trades["pnl"] - parts.sum(axis=1)
+    return parts.join(trades[["pnl", "convexity", "side"]])
+
+
+def _notes(backtest: Backtest, settlements: pd.DataFrame) -> Iterator[str]:
+    trades = backtest.trades
+    unwound = backtest.signals.reindex(columns=["unwound_trade"])["unwound_trade"].count()
+    yield (
+        f"Of {len(trades):,} package(s), {unwound:,} were unwound early; "
+        f"{len(settlements):,} future(s) were held to settlement."
+    )
+    yield (
+        "The edge is the spread locked in at mid. Open gamma is the P&L of the "
+        f"{trades['open_sessions'].mean():.1f} returns a package that fall between a VIX expiry "
+        "and the listed index expiry. The settlement basis is the VS curve's 30-day variance at "
+        "the close less the VIX settlement's. Other is the replication's gap to the parabola, or "
+        "realized against model convexity, with early unwinding, lags and trades still open."
+    )
+    if (bought := trades["holds_to"].replace(np.inf, np.nan).dropna()).size:
+        yield (
+            f"The super-replications held for VIX settlements up to between {bought.min():.0f} "
+            f"and {bought.max():.0f}. Above that, the loss has no limit."
+        )
+
+
+def _warnings(trades: pd.DataFrame, settlements: pd.DataFrame) -> Iterator[str]:
+    doubtful = ~(trades["traded_spread"].abs() > trades["interpolation_error"])
+    if doubtful.mean() > _DOUBTFUL_SHARE:
+        yield (
+            f"In {doubtful.sum():,} of {len(trades):,} trades the whole spread could be "
+            "interpolation error in the VS curve, so no dealer need have quoted it."
+        )
+    if broken := (settlements["final"] > settlements["holds_to"]).sum():
+        yield f"The VIX settled {broken:,} time(s) above the range of a super-replication."

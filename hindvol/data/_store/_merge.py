@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from hindvol.data._schema import TableSpec, conform
 
-# Two routes to one number, such as 18.3 / 100 and 0.183, may differ in the last bits.
-_SAME_VALUE = 1e-9
+# One price may come as 7485.49 and, through a vendor's single precision, as 7485.490234375.
+_SAME_VALUE = 1e-7
 _KEY_DECIMALS = 9
 MAX_EXAMPLES = 10
 

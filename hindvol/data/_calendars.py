@@ -64,6 +64,8 @@ class Coverage:
     """The dates that are not sessions."""
     holes: pd.DatetimeIndex
     """The sessions between the first and last date that are not among the dates."""
+    reopenings: pd.DatetimeIndex
+    """The first session after each closure of more than a month."""
     calendar: str
 
 
@@ -106,6 +108,7 @@ def coverage(dates: pd.DatetimeIndex, calendar: Calendar = "auto") -> Coverage:
     return Coverage(
         holiday_rows=_as_index(np.setdiff1d(days, expected, assume_unique=True)),
         holes=_as_index(np.setdiff1d(expected, days, assume_unique=True)),
+        reopenings=_as_index(expected[1:][_is_long_closure(expected, calendar)]),
         calendar=_label(calendar),
     )
 
@@ -128,7 +131,7 @@ def one_day_steps(dates: pd.DatetimeIndex, calendar: Calendar = "auto") -> Steps
     expected = _expected_days(days, calendar)
     rows = np.flatnonzero(np.isin(days.view("i8"), expected.view("i8")))
     adjacent = np.diff(np.searchsorted(expected, days[rows])) == 1
-    closed_long = adjacent & (np.diff(days[rows]) > _LONGEST_STEP) & _is_exchange(calendar)
+    closed_long = adjacent & _is_long_closure(days[rows], calendar)
     keep = adjacent & ~closed_long
     counts = {
         HOLIDAY_ROW: len(days) - len(rows),
@@ -190,6 +193,10 @@ def _label(calendar: Calendar) -> str:
 
 def _is_exchange(calendar: Calendar) -> bool:
     return _label(calendar) not in ("custom", "rows", "weekdays")
+
+
+def _is_long_closure(days: Days, calendar: Calendar) -> NDArray[np.bool_]:
+    return (np.diff(days) > _LONGEST_STEP) & _is_exchange(calendar)
 
 
 def _expected_days(days: Days, calendar: Calendar) -> Days:

@@ -1,0 +1,117 @@
+"""Applying every rule to every series of a symbol."""
+
+import os
+from collections import Counter
+from collections.abc import Iterator
+
+import pandas as pd
+
+from hindvol._core.parallel import Progress
+from hindvol.data._calendars import DateLike, coverage
+from hindvol.data._check import _dates, _moves, _values
+from hindvol.data._check._finding import Finding, Kind
+from hindvol.data._check._panel import Panel, load_panel
+from hindvol.data._check._result import Check, gather
+from hindvol.data._store import Store, as_store
+from hindvol.data._store._index import SymbolIndex
+from hindvol.data._store._store import require_symbol
+
+
+def check(
+    store: Store | str | os.PathLike[str],
+    symbol: str,
+    *,
+    start: DateLike | None = None,
+    end: DateLike | None = None,
+    progress: Progress | None = None,
+) -> Check:
+    """Find what would poison a statistic in all that is stored under a symbol.
+
+    It looks for holes and holiday rows, repeated days, one-day spikes, jumps of scale, negative
+    forward variance and spots that disagree between sources, and changes nothing. A damaged file
+    raises an error that names it. ``progress`` counts the days of each chain.
+
+    >>> import tempfile
+    >>> from hindvol.data import ingest
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     with open(f"{folder}/a.csv", "w", encoding="utf-8") as file:
+    ...         _ = file.write("date,close\\n2019-07-03,30\\n2019-07-04,31\\n2019-07-08,29\\n")
+    ...     _ = ingest(file.name, f"{folder}/store", symbol="SPX")
+    ...     check(f"{folder}/store", "SPX").findings["kind"].tolist()
+    ['holiday row', 'hole']
+    """
+    store = as_store(store)
+    require_symbol(store, symbol)
+    index, calendar = store._index(symbol), store.calendar(symbol)
+    everything = store.ignoring_exclusions()
+    panels = []
+    for _, table, source in index.series():
+        # Rules judge a day by the days around it, so only chains are cut to the period first.
+        period = {"start": start, "end": end} if table == "quotes" else {}
+        if partitions := everything.partitions(table, symbol, source=source, **period):
+            panels.append(load_panel(partitions, progress))
+    findings = {
+        panel.series: [
+            *_faults(panel, calendar),
+            *_against_other_sources(panel, panels),
+            *_dropped_at_ingest(panel, index),
+        ]
+        for panel in panels
+    }
+    dates = {panel.series: panel.dates for panel in panels}
+    return gather(index, findings, dates, calendar, start, end)
+
+
+def _faults(panel: Panel, calendar: str) -> Iterator[Finding]:
+    table = panel.series.table
+    yield from _dates.calendar_faults(panel.dates, calendar)
+    yield from _dates.missing_contracts(panel)
+    yield from _values.impossible_values(panel)
+    yield from _values.negative_forward_variance(panel)
+    on_session = ~panel.dates.isin(coverage(panel.dates, calendar).holiday_rows)
+    if table == "quotes":
+        yield from _values.chain_faults(panel.details)
+        strikes = panel.details[["strike"]]
+        yield from _moves.scale_jumps(strikes, "strikes are", is_volatility=True)
+    else:
+        yield from _moves.repeats(
+            panel.levels.join(panel.details) if table == "prices" else panel.levels
+        )
+        yield from _level_faults(panel.levels[on_session], "values are", panel.is_volatility)
+    if table == "prices":
+        yield from _values.unfinished_last_day(panel)
+    elif panel.spot.notna().any():
+        spot = panel.spot[on_session].to_frame("spot")
+        yield from _level_faults(spot, "spot is", panel.spot_is_volatility)
+
+
+def _level_faults(levels: pd.DataFrame, what: str, is_volatility: bool) -> Iterator[Finding]:
+    jumps = list(_moves.scale_jumps(levels, what, is_volatility=is_volatility))
+    yield from jumps
+    for spike in _moves.spikes(levels, is_volatility=is_volatility):
+        if not any(jump.first <= spike.first <= jump.last for jump in jumps):
+            yield spike
+
+
+def _against_other_sources(panel: Panel, panels: list[Panel]) -> Iterator[Finding]:
+    """Compare each day's spot with that of the most trusted source that has the day."""
+
+    def trust(other: Panel) -> tuple[bool, bool, int]:
+        table = other.series.table
+        return table == "prices", table != "quotes", int(other.spot.count())
+
+    ranked = sorted(panels, key=trust, reverse=True)
+    compared = panel.dates[:0]
+    for reference in ranked[: ranked.index(panel)]:
+        yield from _values.spot_disagreements(panel, reference, skip=compared)
+        compared = compared.union(reference.spot.dropna().index)
+
+
+def _dropped_at_ingest(panel: Panel, index: SymbolIndex) -> Iterator[Finding]:
+    reasons = Counter[str]()
+    for entry in index.inputs:
+        if (entry["table"], entry["source"]) == (panel.series.table, panel.series.source):
+            reasons.update(entry["dropped"])
+    for reason, count in reasons.most_common():
+        detail = f"Never stored: {reason}."
+        yield Finding(Kind.DROPPED, panel.dates[0], panel.dates[-1], detail, False, count)

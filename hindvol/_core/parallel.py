@@ -5,7 +5,7 @@ import functools
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sized
+from collections.abc import Callable, Generator, Iterable, Iterator, Sized
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -38,7 +38,7 @@ def parallel_map(
     progress: Progress | None = None,
     total: int | None = None,
     workers: int | None = None,
-) -> Iterator[Value]:
+) -> Generator[Value, None, None]:
     """Yield ``function(item)`` for each item, in order.
 
     Only a few items are taken ahead of the consumer, so memory does not grow with their number.

@@ -1,4 +1,10 @@
+from ._check import Check as Check
+from ._check import check as check
+from ._fetch import fetch as fetch
+from ._ingest import ingest as ingest
+from ._read import read as read
 from ._simulated import MarketTruth as MarketTruth
 from ._simulated import SimulatedMarket as SimulatedMarket
 from ._simulated import simulate_market as simulate_market
+from ._store import Ingest as Ingest
 from ._store import Store as Store

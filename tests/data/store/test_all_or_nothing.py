@@ -1,0 +1,123 @@
+import json
+import os
+import shutil
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+from hindvol import StoreError
+from hindvol.data import Store
+from hindvol.data._store._commit import _writer_lock
+from tests.conftest import ROOT
+from tests.data.store import writer
+from tests.data.store.rows import contents, files_of, prices
+
+needs_posix = pytest.mark.skipif(os.name != "posix", reason="needs fork, signals and limits")
+
+
+def start(*arguments, wrapper=()):
+    command = [*wrapper, sys.executable, "-m", writer.__name__, *map(str, arguments)]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    return subprocess.Popen(command, cwd=ROOT, encoding="utf-8", **pipes)
+
+
+def output_of(process):
+    with process:
+        try:
+            output = process.communicate("go\n", timeout=120)[0]
+        finally:
+            process.kill()
+    assert process.returncode == 0
+    return output
+
+
+@pytest.fixture
+def store(tmp_path):
+    store = Store(tmp_path / "store")
+    store.write(writer.first_rows())
+    return store
+
+
+def after_second_write(store, **options):
+    copy = Store(shutil.copytree(store.path, store.path.with_name("after")))
+    copy.write(writer.second_rows(**options), replace=True)
+    return copy
+
+
+@needs_posix
+def test_kill_9_before_any_step_leaves_the_old_store_or_the_new(store, tmp_path):
+    after = after_second_write(store)
+    states = {"old": contents(store), "new": contents(after)}
+    output_of(start("die_at_every_step", store.path, tmp_path / "killed"))
+    outcomes = []
+    for path in sorted((tmp_path / "killed").iterdir(), key=lambda path: int(path.name)):
+        assert not pd.read_parquet(path / "prices").duplicated(["symbol", "date"]).any()
+        # With the lock held the store cannot be tidied, as for a user who may only read it.
+        with _writer_lock(path, timeout=0):
+            seen = contents(Store(path))
+        (outcome,) = (name for name, state in states.items() if state == seen)
+        outcomes.append(outcome)
+        reopened = Store(path)
+        if outcome == "old":
+            assert files_of(path / "prices") == files_of(store.path / "prices")
+            reopened.write(writer.second_rows(), replace=True)
+        assert files_of(path) == files_of(after.path)
+    assert outcomes == sorted(outcomes, reverse=True)
+    assert min(outcomes.count("old"), outcomes.count("new")) > 10
+
+
+def test_a_second_writer_is_refused_and_gets_in_once_the_first_is_killed(store):
+    before = contents(store)
+    with start("hold", store.path) as first:
+        try:
+            assert first.stdout.readline() == "writing\n"
+            assert contents(Store(store.path)) == before
+            with pytest.raises(StoreError, match="Another program is writing"):
+                Store(store.path, lock_timeout=0.1).write([prices([1, 2, 3, 5])])
+        finally:
+            first.kill()
+    store.write([prices([1, 2, 3, 5])])
+    assert store.read("prices", "ABC")["close"].tolist() == [1, 2, 3, 5]
+    assert store.catalog()["symbol"].tolist() == ["ABC"]
+
+
+def test_two_racing_writers_lose_no_row_and_a_reader_sees_whole_writes(tmp_path):
+    writers = [start("append", tmp_path, first) for first in (0, 1)]
+    for process in writers:
+        process.stdout.readline()
+    for process in writers:
+        print(file=process.stdin, flush=True)
+    seen = set()
+    while any(process.poll() is None for process in writers):
+        now = set(Store(tmp_path).read("prices", "ABC")["close"])
+        assert now >= seen
+        seen = now
+    for process in writers:
+        output_of(process)
+    assert sorted(Store(tmp_path).read("prices", "ABC")["close"]) == list(range(24))
+
+
+def test_a_disk_that_fills_at_any_point_leaves_the_old_store(store, tmp_path):
+    (disk := tmp_path / "disk").mkdir()
+    # A file system of 256 kB that only the child sees, and that goes when it ends.
+    mount = 'mount -t tmpfs -o size=256k tmpfs "$0" && exec "$@"'
+    wrapper = ["unshare", "--user", "--map-root-user", "--mount", "sh", "-c", mount, str(disk)]
+    if not shutil.which("unshare") or subprocess.run([*wrapper, "true"], check=False).returncode:
+        pytest.skip("needs Linux user namespaces, to mount a small disk")
+    *failures, success = map(
+        json.loads, output_of(start("fill", disk, wrapper=wrapper)).splitlines()
+    )
+    assert len(failures) > 5
+    for message, seen in failures:
+        assert "No space left" in message
+        assert list(map(tuple, seen)) == contents(store)
+    assert list(map(tuple, success[1])) == contents(after_second_write(store, strikes=2000))
+
+
+@needs_posix
+def test_a_write_cut_off_by_a_file_size_limit_leaves_the_old_store(store):
+    before = files_of(store.path)
+    assert "It holds what it held before" in output_of(start("overflow", store.path))
+    assert files_of(store.path) == before

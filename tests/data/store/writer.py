@@ -1,0 +1,100 @@
+"""A writer in a process of its own, for tests that kill, starve or race it."""
+
+import itertools
+import json
+import os
+import shutil
+import signal
+import sys
+from pathlib import Path
+
+from hindvol import StoreError
+from hindvol.data import Store
+from tests.data.store.rows import chain, contents, prices
+
+DISK_EVENTS = {"os.rename", "os.mkdir", "os.remove", "os.rmdir"}
+
+
+def first_rows():
+    return [prices([1, 2, 3])]
+
+
+def second_rows(strikes=4):
+    """Replaces a file, adds files and a table, and adds a symbol."""
+    return [prices([1, 2, 9, 4]), chain("2020-01-02", strikes, symbol="XYZ")]
+
+
+def die_at_every_step(template, folder):
+    """Write to copies of a store, killing the nth writer just before its nth change to the disk."""
+    Store(Path(folder) / "warm-up").write(second_rows(), dry_run=True)
+    for fatal_step in itertools.count():
+        store = Store(shutil.copytree(template, Path(folder) / str(fatal_step)))
+        if (child := os.fork()) == 0:
+            write_until(store, fatal_step)
+        if os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) != -signal.SIGKILL:
+            return
+
+
+def write_until(store, fatal_step):
+    steps = itertools.count()
+
+    def count(event, arguments):
+        is_write = event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR)
+        if (is_write or event in DISK_EVENTS) and next(steps) == fatal_step:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    sys.addaudithook(count)
+    try:
+        store.write(second_rows(), replace=True)
+    finally:
+        os._exit(0)
+
+
+def hold(path):
+    """Stop in the middle of a write until a line comes in."""
+
+    def batches():
+        yield from second_rows()
+        print("writing", flush=True)
+        sys.stdin.readline()
+
+    Store(path).write(batches(), replace=True)
+
+
+def append(path, first):
+    """Add days to a year's file, one write each, once told to start."""
+    print("ready", flush=True)
+    sys.stdin.readline()
+    for day in range(int(first), 24, 2):
+        Store(path).write([prices([day], start=f"{2000 + day % 3}-{1 + day // 2:02}-10")])
+
+
+def fill(path):
+    """On a small disk, try the same write with ever more room, and report each outcome."""
+    store, filler = Store(Path(path) / "store"), Path(path) / "filler"
+    store.write(first_rows())
+    filler.write_bytes(bytes(shutil.disk_usage(path).free))
+    while True:
+        try:
+            store.write(second_rows(strikes=2000), replace=True)
+        except StoreError as error:
+            print(json.dumps([str(error), contents(store)]))
+            os.truncate(filler, filler.stat().st_size - 4096)
+        else:
+            print(json.dumps(["", contents(store)]))
+            return
+
+
+def overflow(path):
+    """Write more than the system lets this process put in one file."""
+    import resource
+
+    resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, 10_000))
+    try:
+        Store(path).write(second_rows(strikes=2000), replace=True)
+    except StoreError as error:
+        print(error)
+
+
+if __name__ == "__main__":
+    globals()[sys.argv[1]](*sys.argv[2:])

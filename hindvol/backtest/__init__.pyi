@@ -8,6 +8,7 @@ from ._instruments.base import Step as Step
 from ._instruments.index import Index as Index
 from ._instruments.listed_option import ListedOption as ListedOption
 from ._instruments.smile_option import SmileOption as SmileOption
+from ._instruments.variance_option import RealizedVarianceOption as RealizedVarianceOption
 from ._instruments.variance_swap import VarianceSwap as VarianceSwap
 from ._instruments.vix import VixFuture as VixFuture
 from ._instruments.vix import VixOption as VixOption

@@ -22,8 +22,8 @@ from hindvol.models._student import student_scale
 from hindvol.models._two_factor import TwoExponentials
 
 _LEAST_PATHS = 1000
-_LEAST_STEPS = 48
-_STEPS_PER_REVERSION = 12
+_LEAST_STEPS = 64
+_STEPS_PER_REVERSION = 16
 _BATCHES = 20
 _BUMP = 0.01
 _QUANTITIES = ("atm_vol", "atmf_skew", "ssr")
@@ -108,6 +108,7 @@ def simulated_ssr(
     curve: CurveLike | None = None,
     *,
     paths: int = 20_000,
+    steps: int | None = None,
     seed: int = 0,
 ) -> pd.DataFrame:
     """The ATMF volatility, skew and SSR of a two-factor or Balland model, with no expansion.
@@ -115,17 +116,22 @@ def simulated_ssr(
     The factors are moved along the spot's shock, and the ATMF option is priced again on the
     same paths (Bergomi, *Stochastic Volatility Modeling*, section 9.8). Given a path of the
     factors the spot is lognormal (8.58), so it is not simulated. Each of ``atm_vol``,
-    ``atmf_skew`` and ``ssr`` comes with its standard error, as in ``ssr_error``.
+    ``atmf_skew`` and ``ssr`` comes with its standard error, as in ``ssr_error``. The default
+    number of time ``steps`` leaves a bias of about 0.01 in the SSR, which more steps remove.
 
     >>> from hindvol.models import TwoFactor
-    >>> float(simulated_ssr(TwoFactor.bergomi(), "1y")["ssr"].round(1).iloc[0])
-    1.5
+    >>> float(simulated_ssr(TwoFactor.bergomi(), "1m")["ssr"].round(1).iloc[0])
+    1.8
     """
     factors = check_simulation(model, paths)
+    if steps is not None and steps < 1:
+        raise InputError(f"Give at least one time step, not {steps}.")
     years, today = as_maturities(maturities), model._curve(curve)
     pairs = paths // (2 * _BATCHES) * _BATCHES
     rows = [
-        _simulate_atmf(factors, today, maturity, pairs, seed)
+        _simulate_atmf(
+            factors, today, _time_grid(factors, maturity, today._breaks, steps), pairs, seed
+        )
         if np.isfinite(today.vs_variance(maturity))
         else {}
         for maturity in years
@@ -160,9 +166,9 @@ class _SpotLaws:
 
 
 def _simulate_atmf(
-    factors: Factors, curve: VarianceCurve, maturity: float, pairs: int, seed: int
+    factors: Factors, curve: VarianceCurve, times: Array, pairs: int, seed: int
 ) -> dict[str, float]:
-    laws = _spot_laws(factors, curve, maturity, pairs, seed)
+    laws, maturity = _spot_laws(factors, curve, times, pairs, seed), times[-1]
     puts = laws.means(black_price(laws.forward, 1.0, 1.0, laws.deviation, False))
     digital = laws.means(ndtr(laws.deviation / 2 - np.log(laws.forward) / laws.deviation))[1]
     down, vol, up = implied_vol(puts, 1.0, 1.0, maturity, False)
@@ -178,13 +184,12 @@ def _simulate_atmf(
 
 
 def _spot_laws(
-    factors: Factors, curve: VarianceCurve, maturity: float, pairs: int, seed: int
+    factors: Factors, curve: VarianceCurve, times: Array, pairs: int, seed: int
 ) -> _SpotLaws:
     bumps = _BUMP * np.array([[-1.0], [0.0], [1.0]])
     spot = factors.spot_correlations
     along, variance, frozen = np.zeros((3, 3, 2 * pairs))
     expected, frozen_variance = np.zeros((2, 3, 1))
-    times = _time_grid(factors, maturity, curve._breaks)
     for step in _walk(factors, times, pairs, np.random.default_rng(seed)):
         length = step.end - step.start
         moved = np.exp(bumps * (factors.loadings(step.start + length / 2) @ spot))
@@ -192,7 +197,9 @@ def _spot_laws(
         covariance = factors.spot_covariance(length)
         slopes = np.linalg.pinv(factors.covariance(length)) @ covariance
         normal, share = step.shocks @ slopes, slopes @ covariance
-        along += np.sqrt(level * step.first_ratio) * _milstein(factors, step, normal, share)
+        # Milstein's term: volatility moves within the step too, which skews the return.
+        bend = (normal * (step.shocks @ factors.vols) - factors.vols @ covariance) / 4
+        along += np.sqrt(level * step.first_ratio) * (normal + bend)
         variance += level * (step.first_ratio + step.last_ratio) / 2
         expected += level
         frozen += np.sqrt(level) * normal
@@ -203,14 +210,3 @@ def _spot_laws(
     frozen_digital = ndtr((expected / 2 - frozen) / np.sqrt(rest)) - ndtr(np.sqrt(expected) / 2)
     controls = np.stack([forward - 1, variance - expected, frozen_digital], axis=-1)
     return _SpotLaws(forward, np.sqrt(max(1 - explained, 1e-12) * variance), controls)
-
-
-def _milstein(factors: Factors, step: _Step, normal: Array, share: float) -> Array:
-    """A normal shock of variance ``share``, bent by the move of volatility within the step."""
-    if share == 0:
-        return normal
-    length, half = step.end - step.start, factors.vols / 2
-    covariance = half @ factors.spot_covariance(length)
-    bend = (normal * (step.shocks @ half) - covariance) / 2
-    bend_variance = (share * (half @ factors.covariance(length) @ half) + covariance**2) / 4
-    return (normal + bend) / math.sqrt(1 + bend_variance / share)

@@ -1,4 +1,4 @@
-"""Bergomi's simple model for options on realized variance (section 7.6), on plain arrays.
+"""Bergomi's simple model for options on realized variance (section 7.6).
 
 The underlying is the option's whole variance, realized plus implied: U in (7.43), times the
 option's life. A VS of the option's maturity replicates it, and it is taken as lognormal.
@@ -6,15 +6,18 @@ option's life. A VS of the option's maturity replicates it, and it is taken as l
 
 import dataclasses
 import math
+import operator
+import statistics
+from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hindvol._core.errors import InputError
-from hindvol.models._black import black_greeks
 from hindvol.models._kernels import Array
 from hindvol.models._model import Model
+from hindvol.models._spot_variance import require_lognormal
 
+_NORMAL = statistics.NormalDist()
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 # Nodes in the square root of the time left in a bucket, near whose end the integrand bends.
 _TIME_LEFT = ((1 + _POINTS) / 2) ** 2
@@ -49,81 +52,76 @@ class PowerLawVolOfVol:
 VolOfVol = PowerLawVolOfVol | Model
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class Uncertainty:
-    """The variance of the whole variance that is still to come, and its gradient by bucket."""
+def check_simple_model(vol_of_vol: VolOfVol, kurtosis: float | None) -> None:
+    """Refuse settings that the simple model cannot price with."""
+    if not isinstance(vol_of_vol, PowerLawVolOfVol):
+        require_lognormal(vol_of_vol, "Unless it is given a PowerLawVolOfVol, the simple model")
+    if kurtosis is not None and not -2 <= kurtosis < math.inf:
+        raise InputError(f"An excess kurtosis is at least -2 (0 is Gaussian), not {kurtosis}.")
 
-    variance: Array
-    gradient: Array
 
+def bucket_covariance(vol_of_vol: VolOfVol, ends: Array, horizon: float = math.inf) -> Array:
+    """M such that b'Mb is the integral in (7.57) up to ``horizon``, times the squared whole.
 
-def uncertainty(
-    vol_of_vol: VolOfVol, ends: Array, buckets: Array, horizon: float = math.inf
-) -> Uncertainty:
-    """The integral in (7.57), up to ``horizon``, before it is divided by the squared whole.
-
-    The curve has a flat forward variance in each bucket. ``ends`` are the buckets' last times
-    and ``buckets`` the variances, not annualised, that the option takes from each. Both have
-    the buckets on the last axis; a bucket may be empty.
+    The curve has a flat forward variance in each bucket of time, the last times of which are
+    ``ends``. b holds the variance, not annualised, that the option takes from each bucket.
     """
-    edges = np.concatenate([np.zeros_like(ends[..., :1]), ends], axis=-1)
+    edges = np.append(0.0, ends)
     lengths = np.diff(edges)
-    shape = (*ends.shape[:-1], -1)
-    times = (ends[..., None] - lengths[..., None] * _TIME_LEFT).reshape(shape)
-    weights = (lengths[..., None] * _TIME_WEIGHTS).reshape(shape) * (times < horizon)
-    ahead = np.maximum(edges[..., None, :] - times[..., None], 1e-300)
-    per_year = 1 / np.where(lengths > 0, lengths, np.inf)
-
-    # By factor, time and bucket: the volatility that a year of forward variance brings.
+    times = (ends[:, None] - np.outer(lengths, _TIME_LEFT)).ravel()
+    weights = np.outer(lengths, _TIME_WEIGHTS).ravel() * (times < horizon)
+    ahead = np.maximum(edges - times[:, None], 1e-300)
+    # By factor, time and bucket: the normal volatility that a unit of variance brings.
     if isinstance(vol_of_vol, PowerLawVolOfVol):
-        exposures = [2 * vol_of_vol._at(np.maximum(ahead[..., -1:], 1e-12)) * np.diff(ahead)]
+        exposures = [2 * vol_of_vol._at(ahead[:, -1:]) * np.diff(ahead) / lengths]
+        correlated = exposures
     else:
         means = vol_of_vol._mean_kernel(ahead.ravel())
-        exposures = [np.diff(ahead * mean.reshape(ahead.shape)) for mean in means]
-    loadings = [(one @ (buckets * per_year)[..., None])[..., 0] for one in exposures]
-    if isinstance(vol_of_vol, Model):
-        loadings = vol_of_vol._correlated(loadings)
-    pulls = zip(loadings, exposures, strict=True)
-    half = per_year * sum(((weights * a)[..., None, :] @ b)[..., 0, :] for a, b in pulls)
-    return Uncertainty(np.sum(half * buckets, axis=-1), 2 * half)
+        exposures = [np.diff(ahead * mean.reshape(ahead.shape)) / lengths for mean in means]
+        correlated = vol_of_vol._correlated(exposures)
+    return np.einsum("t,fti,ftj->ij", weights, exposures, correlated)
 
 
-def sampling_uncertainty(buckets: Array, returns: ArrayLike, kurtosis: float) -> Uncertainty:
-    """What finitely many returns of this excess kurtosis add: (7.67) summed, as in (7.70)."""
-    implied = buckets.sum(axis=-1)
-    scale = (2 + kurtosis) / np.maximum(returns, 1)
-    return Uncertainty(scale * implied**2, (2 * scale * implied)[..., None] + 0 * buckets)
+def sampling_covariance(returns: float, kurtosis: float | None) -> float:
+    """What finitely many returns of this excess kurtosis add to each entry of M (7.67, 7.70)."""
+    return 0.0 if kurtosis is None else (2 + kurtosis) / max(returns, 1)
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
+@dataclasses.dataclass(frozen=True, slots=True, eq=False)
 class Valuation:
     """An option on the whole variance W, in units of W."""
 
-    price: Array
-    whole: Array
-    log_variance: Array
-    """The variance of ln W from now to the expiry."""
-    delta: Array
-    """∂P/∂W at a fixed ``log_variance``."""
-    gamma: Array
-    by_bucket: Array
-    """∂P/∂(each bucket's variance), through ``log_variance`` too."""
+    price: float
+    whole: float
+    uncertainty: float
+    """The variance of W from now to the expiry, b'Mb."""
+    delta: float
+    """∂P/∂W at a fixed effective volatility."""
+    gamma: float
+    by_bucket: list[float]
+    """∂P/∂(each bucket's variance), through the effective volatility too."""
 
 
 def value_option(
-    accrued: ArrayLike, buckets: Array, strike: ArrayLike, is_call: bool, *risks: Uncertainty
+    accrued: float, buckets: Sequence[float], covariance: Array, strike: float, is_call: bool
 ) -> Valuation:
-    """Black's formula on the whole variance (7.49), with the strike in the same units."""
-    whole = accrued + buckets.sum(axis=-1)
-    safe = np.maximum(whole, 1e-100)
-    log_variance = np.maximum(sum(risk.variance for risk in risks), 0) / safe**2
-    greeks = black_greeks(safe, strike, 1.0, np.sqrt(log_variance), is_call)
-    # ∂P/∂(log variance) is half the dollar gamma.
-    gradient = sum(risk.gradient for risk in risks) / 2 - (log_variance * whole)[..., None]
-    by_bucket = greeks.delta[..., None] + greeks.gamma[..., None] * gradient
-    return Valuation(greeks.price, whole, log_variance, greeks.delta, greeks.gamma, by_bucket)
+    """Black's formula on the whole variance (7.49), with the strike in the same units.
+
+    A backtest calls this for every option on every day, so it works on plain floats.
+    """
+    whole, pulls = accrued + sum(buckets), covariance.dot(buckets).tolist()
+    uncertainty = max(sum(map(operator.mul, pulls, buckets)), 0.0)
+    deviation = max(math.sqrt(uncertainty) / whole, 1e-12)
+    d1 = math.log(whole / strike) / deviation + deviation / 2
+    sign = 1 if is_call else -1
+    delta = sign * _NORMAL.cdf(sign * d1)
+    price = whole * delta - sign * strike * _NORMAL.cdf(sign * (d1 - deviation))
+    gamma = _NORMAL.pdf(d1) / (whole * deviation) if uncertainty else 0.0
+    # The price moves with the variance of ln W by half the dollar gamma.
+    by_bucket = [delta + gamma * (pull - uncertainty / whole) for pull in pulls]
+    return Valuation(price, whole, uncertainty, delta, gamma, by_bucket)
 
 
-def ladder(by_bucket: Array) -> Array:
+def ladder(by_bucket: Sequence[float]) -> list[float]:
     """Exposures to buckets of variance, as amounts of the spot VSs that end with each (7.58)."""
-    return -np.diff(by_bucket, append=0)
+    return list(map(operator.sub, by_bucket, [*by_bucket[1:], 0.0]))

@@ -24,12 +24,12 @@ from hindvol.models._monte_carlo import check_simulation, realized_ratios
 from hindvol.models._simple_model import (
     PowerLawVolOfVol,
     VolOfVol,
+    bucket_covariance,
+    check_simple_model,
     ladder,
-    sampling_uncertainty,
-    uncertainty,
+    sampling_covariance,
     value_option,
 )
-from hindvol.models._spot_variance import require_lognormal
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -134,12 +134,13 @@ class VarianceOption:
             )
         terms = self._terms(curve, hedge_maturities)
         horizon = self._start if self.swaption else math.inf
-        risks = [uncertainty(vol_of_vol, terms.ends, terms.buckets, horizon)]
-        if kurtosis is not None and not self.swaption:
-            risks.append(sampling_uncertainty(terms.buckets, TRADING_DAYS * terms.life, kurtosis))
-        value = value_option(0.0, terms.buckets, terms.total_strike, self.is_call, *risks)
+        covariance = bucket_covariance(vol_of_vol, terms.ends, horizon)
+        if not self.swaption:
+            covariance += sampling_covariance(TRADING_DAYS * terms.life, kurtosis)
+        buckets = terms.buckets.tolist()
+        value = value_option(0.0, buckets, covariance, terms.total_strike, self.is_call)
         note = "Priced in the simple model."
-        return terms.result(float(value.price), math.nan, value.by_bucket, note)
+        return terms.result(value.price, math.nan, np.array(value.by_bucket), note)
 
     def simulated_price(
         self,
@@ -197,14 +198,6 @@ class VarianceOption:
         return _Terms(ends, vs_variance, self._start, self.strike)
 
 
-def check_simple_model(vol_of_vol: VolOfVol, kurtosis: float | None) -> None:
-    """Refuse settings that the simple model cannot price with."""
-    if not isinstance(vol_of_vol, PowerLawVolOfVol):
-        require_lognormal(vol_of_vol, "The simple model, unless given a PowerLawVolOfVol,")
-    if kurtosis is not None and not -2 <= kurtosis < math.inf:
-        raise InputError(f"An excess kurtosis is at least -2 (0 is Gaussian), not {kurtosis}.")
-
-
 @dataclasses.dataclass(frozen=True, eq=False)
 class _Terms:
     """An option on a curve that is cut into buckets."""
@@ -235,7 +228,7 @@ class _Terms:
     ) -> VarianceOptionPrice:
         """From units of total variance to the market's convention (7.61)."""
         scale, vs_vol = 1 / (2 * self.vol * self.life), np.sqrt(self.vs_variance)
-        vegas = ladder(by_bucket * (self.ends > self.start)) * 2 * vs_vol * self.ends
+        vegas = 2 * vs_vol * self.ends * ladder((by_bucket * (self.ends > self.start)).tolist())
         return VarianceOptionPrice(
             float(scale * price),
             float(scale * error),

@@ -29,12 +29,12 @@ Scale = Literal["linear", "log", "fisher", "inverse"]
 DRAWS = 499
 SEED = 0
 _DRAWS_PER_TASK = 50
-_LONGEST_STRETCH_YEARS = 10 / 3
-_LEAST_STRETCHES = 3
+_STRETCH_YEARS = 10 / 3
+_LEAST_STRETCHES, _MOST_STRETCHES = 3, 8
 _SHIFTS_PER_STRETCH = 4
-# With no slow factor, the variance from three stretches has a median of about this share of the
-# variance from blocks. Only what exceeds it counts as slow.
-_FAST_SHARE = 2 / 3
+# Where one block carries the sum, resamples without it have almost no error and their pivots
+# explode. Holding them to this Student law costs no coverage on simulated markets.
+_WIDEST_DEGREES = 4
 _ALMOST_ONE = 1 - 1e-15
 
 
@@ -112,7 +112,8 @@ class Uncertainty:
             raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
         multiple = special.stdtrit(self.degrees, (1 + level) / 2)
         if self.pivots is not None:
-            multiple = np.fmax(multiple, _quantile(np.abs(self.pivots), level))
+            widest = special.stdtrit(_WIDEST_DEGREES, (1 + level) / 2)
+            multiple = np.fmax(multiple, np.minimum(_quantile(np.abs(self.pivots), level), widest))
         slow_multiple = special.stdtrit(self.slow_degrees, (1 + level) / 2)
         reach = np.hypot(multiple * self.error, slow_multiple * self.slow_error)
         center = to_scale(self.value, self.scale)
@@ -171,10 +172,11 @@ def bootstrap(
 def without_stretches(days: int, years: float) -> tuple[np.ndarray, np.ndarray]:
     """First rows of segments, and weights on them that each leave out one long stretch.
 
-    A stretch is a third of the sample, or about three years. The stretches overlap and wrap
-    around, so that the result depends little on where the cuts fall.
+    A stretch is about three years, but from an eighth to a third of the sample. The stretches
+    overlap and wrap around, so that the result depends little on where the cuts fall.
     """
-    count = _SHIFTS_PER_STRETCH * max(_LEAST_STRETCHES, round(years / _LONGEST_STRETCH_YEARS))
+    stretches = min(max(round(years / _STRETCH_YEARS), _LEAST_STRETCHES), _MOST_STRETCHES)
+    count = _SHIFTS_PER_STRETCH * stretches
     segments = np.arange(count)
     kept = (segments - segments[:, None]) % count >= _SHIFTS_PER_STRETCH
     return segments * days // count, kept.astype(float)
@@ -185,7 +187,9 @@ def with_slow_error(uncertainty: Uncertainty, refits: np.ndarray) -> Uncertainty
     degrees = len(refits) // _SHIFTS_PER_STRETCH - 1
     with np.errstate(invalid="ignore"):
         variance = degrees * to_scale(refits, uncertainty.scale).var(axis=0)
-    slow_error = np.sqrt(np.maximum(variance - _FAST_SHARE * uncertainty.error**2, 0.0))
+    # Only what exceeds the median that the blocks alone would give counts as slow.
+    fast = special.chdtri(degrees, 0.5) / degrees * uncertainty.error**2
+    slow_error = np.sqrt(np.maximum(variance - fast, 0.0))
     return replace(uncertainty, slow_error=slow_error, slow_degrees=degrees)
 
 

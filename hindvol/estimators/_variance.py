@@ -36,7 +36,6 @@ from hindvol.estimators._sample import (
 
 _LEAST_SHARE_OF_RETURNS = 0.95
 _LEAST_BLOCKS = 3
-_BLOCKS_FOR_PIVOTS = 10
 _MATURITIES_PER_BLOCK = 2
 
 
@@ -243,9 +242,7 @@ def _overlapping_uncertainty(
         one = resampling.run(legs, ratio, "log", round(block))
         error[[column]], degrees[column] = one.error, one.degrees
         slow_error[[column]], slow_degrees[column] = one.slow_error, one.slow_degrees
-        # A handful of blocks has too few distinct resamples; Student's quantile then serves.
-        if one.degrees >= _BLOCKS_FOR_PIVOTS - 1:
-            pivots[:, [column]] = one.pivots
+        pivots[:, [column]] = one.pivots
     return Uncertainty(realized, error, degrees, "log", pivots, slow_error, slow_degrees)
 
 

@@ -1,5 +1,6 @@
 """Realized correlations along the strip of VIX futures."""
 
+import functools
 from dataclasses import replace
 from numbers import Integral
 
@@ -26,6 +27,7 @@ from hindvol.models._model import Model
 _MOST_FUTURES = 12
 # Half way between two expiries, which stands for the average day.
 _YEARS_TO_FIRST_EXPIRY = 15 / CALENDAR_DAYS
+_expiry = functools.cache(vix_expiry)
 
 
 def vix_futures_correlation(
@@ -94,7 +96,7 @@ def _settles_by_expiry(futures: pd.DataFrame) -> pd.DataFrame:
 
 def _monthly(expiries: pd.DatetimeIndex) -> list[pd.Timestamp]:
     """The expiries that fall in the same week as their month's VIX expiry; others are weeklies."""
-    return [day for day in expiries if abs((day - vix_expiry(day.year, day.month)).days) <= 3]
+    return [day for day in expiries if abs((day - _expiry(day.year, day.month)).days) <= 3]
 
 
 def _strip_sample(settles: pd.DataFrame, count: int, calendar: Calendar) -> Sample:
@@ -103,7 +105,7 @@ def _strip_sample(settles: pd.DataFrame, count: int, calendar: Calendar) -> Samp
     expiries = pd.DatetimeIndex(settles.columns)
     listed = dict(zip(period_numbers(expiries, "monthly"), expiries, strict=True))
     months = period_numbers(contracts.current, "monthly")
-    expiry_of = {m: listed.get(m) or vix_expiry(1970 + m // 12, m % 12 + 1) for m in set(months)}
+    expiry_of = {m: listed.get(m) or _expiry(1970 + m // 12, m % 12 + 1) for m in set(months)}
     this_expiry = pd.DatetimeIndex([expiry_of[month] for month in months])
     kept = np.asarray(contracts.current != this_expiry)
     wanted = (months + (contracts.current > this_expiry))[:, None] + np.arange(count)

@@ -10,16 +10,14 @@ from hindvol._core.errors import DataWarning, InsufficientDataError, caution
 from hindvol._core.parallel import Progress, parallel_map
 from hindvol.data._calendars import coverage
 from hindvol.data._schema import SIMULATED
-from hindvol.data._symbols import calendar_of, is_volatility_index
 from hindvol.surface._chain import REASON_NAMES, Reason, require_columns
 from hindvol.surface._forward import ForwardSource
-from hindvol.surface._quotes import as_days
+from hindvol.surface._quotes import as_days, hours_of, is_on_futures
 from hindvol.surface._settings import SurfaceSettings
-from hindvol.surface._slices import RECORD, build_records, has_smile, splines_of, task_of_each_day
+from hindvol.surface._slices import RECORD, build_records, quotes_used, splines_of, task_of_each_day
 from hindvol.surface._smiles import Smiles
 from hindvol.surface._spot import Closes, choose_spot, implied_spot
-
-SIMULATED_NOTE = "The data is simulated."
+from hindvol.surface._wording import SIMULATED_NOTE, plural
 
 _COLUMNS = (
     "date expiry am_settled maturity spot forward discount atm_vol skew curvature vs_variance "
@@ -28,6 +26,7 @@ _COLUMNS = (
 )
 _POOR_FIT = 0.8
 _MANY_FAULTS = 0.1
+_LARGE_DISCOUNT_ERROR = 0.01
 
 
 def build_smiles(
@@ -71,7 +70,7 @@ def build_smiles(
         join_records(list(parts)),
         symbol=symbol,
         source="quotes",
-        calendar=calendar_of(symbol) if symbol else "auto",
+        calendar=hours_of(symbol).calendar,
         settings=settings,
         closes=lambda: None if spot is None else spot.sort_index(),
     )
@@ -90,7 +89,7 @@ def assemble(
     source: str,
     calendar: str,
     settings: SurfaceSettings,
-    closes: Closes,
+    closes: Closes | None,
     start: pd.Timestamp | None = None,
     notes: Sequence[str] = (),
 ) -> Smiles:
@@ -105,14 +104,16 @@ def assemble(
     dropped = {name: int(counts[reason]) for reason, name in REASON_NAMES.items() if counts[reason]}
     if not counts[Reason.USED]:
         raise InsufficientDataError(_why_no_smile(symbol, dropped, settings))
-    records = records[has_smile(records)]
+    records = records[quotes_used(records) > 0]
 
     slices = pd.DataFrame({name: records[name] for name in _COLUMNS.split()})
     slices = slices.astype({"date": "datetime64[ns]", "expiry": "datetime64[ns]"})
-    slices.insert(slices.columns.get_loc("inside_share"), "quotes", records["reasons"][:, 0])
+    slices.insert(slices.columns.get_loc("inside_share"), "quotes", quotes_used(records))
     observed = slices.groupby("date")["spot"].median()
-    on_futures = bool(symbol) and is_volatility_index(symbol)
-    implied = None if on_futures or observed.notna().all() else implied_spot(slices)
+    implied = None if is_on_futures(symbol) or observed.notna().all() else implied_spot(slices)
+    # A close is hours away from an intraday snapshot, whose own forwards are not.
+    if implied is not None and records["intraday"].mean() > 0.5:
+        closes = None
     spot = choose_spot(observed.index, observed, closes, implied)
     slices["spot"] = np.nan if spot.values is None else spot.values.reindex(slices["date"]).array
     return Smiles(
@@ -182,12 +183,17 @@ def _why_no_smile(symbol: str, dropped: dict[str, int], settings: SurfaceSetting
 def _notes(
     records: np.ndarray, dropped: dict[str, int], settings: SurfaceSettings
 ) -> Iterator[str]:
-    used, days = records["reasons"][:, Reason.USED], np.unique(records["date"]).size
+    used, days = quotes_used(records), np.unique(records["date"]).size
     left_out = f" Left out: {_counted(dropped)}." if dropped else ""
-    yield f"{records.size:,} smiles on {days:,} days are fitted to {used.sum():,} quotes.{left_out}"
+    yield (
+        f"{used.sum():,} quotes give {plural(records.size, 'smile')} on {plural(days, 'day')}."
+        f"{left_out}"
+    )
     sources = np.bincount(records["forward_source"], minlength=len(ForwardSource))
     names = ("put-call parity", "the vendor", "futures", "the spot")
-    origins = (f"{name} for {n:,} smiles" for name, n in zip(names, sources, strict=False) if n)
+    origins = (
+        f"{name} for {plural(n, 'smile')}" for name, n in zip(names, sources, strict=False) if n
+    )
     if settings.rate is not None:
         rates = f"The rate is set to {settings.rate:.3%}."
     elif sources[ForwardSource.PARITY]:
@@ -196,7 +202,7 @@ def _notes(
         rates = "With no put-call parity to give a rate, it is zero unless --rate sets it."
     yield f"Forwards come from {', '.join(origins)}. {rates}"
     if closes := int((~records["has_spreads"]).sum()):
-        yield f"{closes:,} smiles are fitted to closing prices, which have no bid and ask."
+        yield f"Closing prices, which have no bid and ask, make {plural(closes, 'smile')}."
     inside = (
         ""
         if np.isnan(share := _inside_share(records))
@@ -217,8 +223,14 @@ def _warnings(records: np.ndarray, counts: np.ndarray) -> Iterator[str]:
         )
     if by_spot := int((records["forward_source"] == ForwardSource.SPOT).sum()):
         yield (
-            f"{by_spot:,} smiles have no forward but the spot, with no dividends. Their vols are "
-            "biased. Calls and puts of the same strikes would give true forwards."
+            f"For {plural(by_spot, 'smile')} the spot stands in for the forward, which biases the "
+            "vols. Calls and puts of the same strikes would give true forwards."
+        )
+    if (share := np.mean(records["discount_error"] > _LARGE_DISCOUNT_ERROR)) > _MANY_FAULTS:
+        yield (
+            f"The quotes do not fix the discount factor of {share:.0%} of the smiles to within "
+            f"{_LARGE_DISCOUNT_ERROR:.0%}, and their vols are uncertain in the same proportion. "
+            "--rate sets it."
         )
     if (share := _inside_share(records)) < _POOR_FIT:
         yield f"The smiles pass inside the bid and ask of only {share:.0%} of their quotes."
@@ -231,5 +243,5 @@ def _inside_share(records: np.ndarray) -> float:
     quoted = records["has_spreads"]
     if not quoted.any():
         return np.nan
-    used = records["reasons"][quoted, Reason.USED]
+    used = quotes_used(records)[quoted]
     return float(np.average(records["inside_share"][quoted], weights=used))

@@ -85,10 +85,9 @@ def stored_records(
 def _build(task: _Task, symbol: str, settings: SurfaceSettings) -> np.ndarray:
     names = [name for name in QUOTES.schema.names if name not in _UNUSED_COLUMNS]
     rows = pa.concat_tables(partition.read_arrow(names) for partition in task.partitions)
-    # Flags with nulls would become Python objects, and empty columns would be read for nothing.
+    # A flag with nulls would become Python objects.
     rows = rows.drop_columns("american").append_column("american", rows["american"].cast(pa.int8()))
-    empty = [n for n in names if rows[n].null_count == len(rows) and n not in ("bid", "ask")]
-    quotes = rows.drop_columns(empty).to_pandas(date_as_object=False, use_threads=False)
+    quotes = rows.to_pandas(date_as_object=False, use_threads=False)
     return build_records(quotes, symbol, task.futures, settings)
 
 

@@ -8,12 +8,13 @@ import pandas as pd
 
 from hindvol._core.errors import InputError
 from hindvol.surface._groups import Groups
-from hindvol.surface._quotes import as_days, numbers, priced_quotes, time_to_settlement
+from hindvol.surface._quotes import as_days, hours_of, numbers, priced_quotes, time_to_settlement
 
 # A close has no spread. Its error is taken to be this times √(price × strike), which is about
 # the half-spread of a liquid index option. Only the proportions matter much: the fit measures
 # the size of the errors itself.
 _CLOSE_ERROR = 1e-3
+_MINUTES_NEAR_THE_CLOSE = 5
 
 
 class Reason(enum.IntEnum):
@@ -32,7 +33,7 @@ class Reason(enum.IntEnum):
     DUPLICATE = enum.auto()
     EXPIRING = enum.auto()
     NO_FORWARD = enum.auto()
-    TOO_FAR = enum.auto()
+    UNINFORMATIVE = enum.auto()
     TOO_FEW = enum.auto()
 
 
@@ -49,7 +50,7 @@ REASON_NAMES = {
     Reason.DUPLICATE: "duplicate",
     Reason.EXPIRING: "expires that day or before",
     Reason.NO_FORWARD: "no forward",
-    Reason.TOO_FAR: "too far from the money",
+    Reason.UNINFORMATIVE: "too wide or too far from the money",
     Reason.TOO_FEW: "too few strikes around the forward",
 }
 
@@ -66,6 +67,10 @@ class Chain:
     spot: np.ndarray
     vendor_forward: np.ndarray
     american: np.ndarray
+    intraday: np.ndarray
+    """Quoted well before the close."""
+    vol_quoted: np.ndarray
+    """The prices were made from vols, so they hold no evidence of forward or rate."""
     has_spreads: np.ndarray
     fingerprint: np.ndarray
     """Equal on two days if all of the slice's quotes are."""
@@ -80,9 +85,10 @@ class Chain:
     """USED if the quote is sound in itself."""
 
 
-def read_chain(quotes: pd.DataFrame, symbol: str) -> Chain:
+def read_chain(quotes: pd.DataFrame, symbol: str, rate: float) -> Chain:
     """Sort and screen a frame of quotes."""
-    quotes = priced_quotes(quotes, symbol=symbol)
+    is_priced = ~np.isnan(np.fmax(numbers(quotes, "ask"), numbers(quotes, "price")))
+    quotes = priced_quotes(quotes, symbol=symbol, rate=rate)
     keys = [
         as_days(quotes["date"]).view(np.int64),
         as_days(quotes["expiry"]).view(np.int64),
@@ -110,27 +116,20 @@ def read_chain(quotes: pd.DataFrame, symbol: str) -> Chain:
     reason[expiry <= date] = Reason.EXPIRING
 
     def by_slice(column: str) -> np.ndarray:
-        values = numbers(quotes, column)[order]
-        values = np.where(values > 0, values, np.nan)
-        low, high = slices.min(values), slices.max(values)
-        return (
-            low
-            if (low >= high)[low > 0].all()
-            else np.where(low < high, slices.median(values), low)
-        )
+        return _typical(slices, numbers(quotes, column)[order])
 
     days, expiries = (key[slices.first].view("datetime64[D]") for key in (date, expiry))
-    am_settled = am_settled[slices.first]
+    am_settled, minute = am_settled[slices.first], by_slice("quote_minute")
     return Chain(
         date=days,
         expiry=expiries,
         am_settled=am_settled,
-        maturity=time_to_settlement(
-            days, expiries, am_settled, symbol=symbol, quote_minute=by_slice("quote_minute")
-        ),
+        maturity=time_to_settlement(days, expiries, am_settled, symbol=symbol, quote_minute=minute),
         spot=by_slice("spot"),
         vendor_forward=by_slice("forward"),
         american=by_slice("american") == 1,
+        intraday=minute < hours_of(symbol).close_minute - _MINUTES_NEAR_THE_CLOSE,
+        vol_quoted=slices.how_many(is_priced[order]) == 0,
         has_spreads=has_spreads,
         fingerprint=slices.sum(np.where(reason == Reason.USED, mid * np.sqrt(strike), 0.0)),
         slices=slices,
@@ -171,6 +170,14 @@ def _sorting(keys: list[np.ndarray]) -> np.ndarray | slice:
     for key in reversed(keys):
         in_order = (key[1:] > key[:-1]) | ((key[1:] == key[:-1]) & in_order)
     return slice(None) if in_order.all() else np.lexsort(keys[::-1])
+
+
+def _typical(slices: Groups, values: np.ndarray) -> np.ndarray:
+    """The positive value that a slice's quotes share, or the median if they differ."""
+    values = np.where(values > 0, values, np.nan)
+    low = slices.min(values)
+    differ = low < slices.max(values)
+    return np.where(differ, slices.median(values), low) if differ.any() else low
 
 
 def _screen_quotes(bid: np.ndarray, ask: np.ndarray) -> np.ndarray:

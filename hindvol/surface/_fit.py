@@ -46,7 +46,9 @@ def fit_smiles(
     closely and noisy ones are smoothed.
     """
     design = _Design(slices, knot_position(k, slices.spread(width)))
-    target = np.log(vol)
+    log_vol = np.log(vol)
+    level = slices.sum(log_vol) / np.maximum(slices.count, 1)
+    target = log_vol - slices.spread(level)
     error = np.hypot(vol_error / vol, _LEAST_ERROR)
     precision = error**-2
 
@@ -62,7 +64,7 @@ def fit_smiles(
         weight = precision / (1 + (2 * miss / limit) ** 2) ** 2
     is_stale = miss > limit
     coefficients = design.solve(target, np.where(is_stale, 0.0, weight), smoothing * noise**2)
-    return Fit(coefficients, is_stale)
+    return Fit(coefficients + level[:, None], is_stale)
 
 
 def _noise(slices: Groups, miss: np.ndarray) -> np.ndarray:
@@ -76,7 +78,7 @@ def _penalty_bands() -> np.ndarray:
     identity = np.eye(COEFFICIENTS)
     third, second = (np.diff(identity, order, axis=0) for order in (3, 2))
     # The identity keeps the system solvable where a slice has no quotes.
-    penalty = third.T @ third / _ROUGHNESS**2 + second.T @ second / _BEND**2 + 1e-8 * identity
+    penalty = third.T @ third / _ROUGHNESS**2 + second.T @ second / _BEND**2 + 1e-5 * identity
     return np.stack([np.pad(np.diag(penalty, -band), (0, band)) for band in range(4)])
 
 

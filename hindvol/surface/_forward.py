@@ -11,12 +11,10 @@ from hindvol.surface._groups import Groups
 _PASSES = 4
 # Tukey's biweight gives no weight beyond this many median residuals (4.7 standard deviations).
 _CUTOFF = 7.0
-# The errors of neighbouring mids are alike, so a slope is known less well than its residuals say.
-_CORRELATED_ERRORS = 3.0
 # How far the rates of two expiries may differ, as a standard deviation, if they are a year apart.
 _RATE_DRIFT = 0.002
 # What is known of a rate with no evidence: zero, give or take this.
-_RATE_PRIOR = 0.05
+_RATE_PRIOR = 0.03
 
 
 class ForwardSource(enum.IntEnum):
@@ -35,6 +33,8 @@ class Forwards:
 
     forward: np.ndarray
     discount: np.ndarray
+    discount_error: np.ndarray
+    """Its relative standard error, which is about that of the vols too."""
     source: np.ndarray
 
 
@@ -49,6 +49,12 @@ class _Line:
     discount_error: np.ndarray
 
 
+@dataclass(frozen=True)
+class _Rates:
+    value: np.ndarray
+    error: np.ndarray
+
+
 def imply_forwards(
     chain: Chain, future: np.ndarray, spot: np.ndarray, rate: float | None
 ) -> Forwards:
@@ -59,8 +65,9 @@ def imply_forwards(
     """
     line = _parity_line(chain)
     days = Groups.of_runs(chain.date)
-    rates = _pooled_rates(line, chain.maturity, days) if rate is None else rate
-    discount = np.exp(-rates * chain.maturity)
+    rates = _pooled_rates(line, chain.maturity, days)
+    discount = np.exp(-(rates.value if rate is None else rate) * chain.maturity)
+    error = np.where(chain.vol_quoted | (rate is not None), 0.0, rates.error * chain.maturity)
     choices = np.stack([line.strike + line.value / discount, chain.vendor_forward, future])
     day_has_forward = days.spread(days.how_many((choices > 0).any(axis=0)) > 0)
     carried = np.where(day_has_forward, np.nan, spot / discount)
@@ -68,11 +75,12 @@ def imply_forwards(
     available = choices > 0
     available[ForwardSource.NONE] = True
     source = available.argmax(axis=0)
-    return Forwards(choices[source, np.arange(source.size)], discount, source)
+    return Forwards(choices[source, np.arange(source.size)], discount, error, source)
 
 
 def _parity_line(chain: Chain) -> _Line:
     put = call_put_pairs(chain)
+    put = put[~chain.vol_quoted[chain.slices.label[put]]]
     pairs, strike = chain.slices.take(put), chain.strike[put]
     call_mid, put_mid = chain.mid[put + 1], chain.mid[put]
     value = call_mid - put_mid
@@ -89,19 +97,22 @@ def _parity_line(chain: Chain) -> _Line:
         centre, level = pairs.sum(weight * strike) / total, pairs.sum(weight * value) / total
         x, y = strike - pairs.spread(centre), value - pairs.spread(level)
         moment = pairs.sum(weight * x * x)
-        # Three points or fewer cannot both fix a slope and show which of them is wrong.
-        discount = np.where(pairs.count > 3, -pairs.sum(weight * x * y) / moment, 1.0)
+        # Two points fix a slope, but cannot show how well.
+        discount = np.where(pairs.count > 2, -pairs.sum(weight * x * y) / moment, 1.0)
         discount = np.nan_to_num(discount, nan=1.0)
         residual = (y + pairs.spread(discount) * x) / error
 
     spare = pairs.how_many(weight > 0) - 2
-    variance = pairs.sum(weight * (residual * error) ** 2) / spare / moment
+    # Neighbouring mids err alike, so many strikes fix a slope little better than a few. The error
+    # is therefore the scatter over the width of the strikes, with no division by their number.
     # With few points to spare, small residuals may be luck.
-    discount_error = _CORRELATED_ERRORS * np.sqrt(variance * (1 + 10 / spare))
-    return _Line(centre, level, discount, np.where(spare >= 2, discount_error, np.inf))
+    discount_error = np.sqrt(
+        pairs.sum(weight * (residual * error) ** 2) / moment * (1 + 20 / spare)
+    )
+    return _Line(centre, level, discount, np.where(spare > 0, discount_error, np.inf))
 
 
-def _pooled_rates(line: _Line, maturity: np.ndarray, days: Groups) -> np.ndarray:
+def _pooled_rates(line: _Line, maturity: np.ndarray, days: Groups) -> _Rates:
     """Each expiry's rate as a mean over the day's expiries, weighted by precision and nearness.
 
     The error of a rate is that of the discount factor divided by T. A short expiry therefore
@@ -117,4 +128,5 @@ def _pooled_rates(line: _Line, maturity: np.ndarray, days: Groups) -> np.ndarray
     other = pairs.spread(days.spread(days.first) - pairs.first) + np.arange(pairs.label.size)
     apart = np.abs(maturity[other] - pairs.spread(maturity))
     weight = 1 / (variance[other] + _RATE_DRIFT**2 * apart)
-    return pairs.sum(weight * own[other]) / (pairs.sum(weight) + _RATE_PRIOR**-2)
+    precision = pairs.sum(weight) + _RATE_PRIOR**-2
+    return _Rates(pairs.sum(weight * own[other]) / precision, precision**-0.5)

@@ -13,11 +13,11 @@ from hindvol.surface._strip import log_strip, wing_warnings
 from hindvol.surface._term import (
     STANDARD_MATURITIES,
     as_history,
-    listing,
     move_smile,
     parse_maturities,
     points_at,
 )
+from hindvol.surface._wording import listing
 
 # Spacings are in standard deviations, σ√T. On S&P 500 smiles, a parabola through strikes further
 # apart than this misses more than a fifth of the skew. The log strip is far less sensitive.

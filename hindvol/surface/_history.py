@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from hindvol._core.result import Result
-from hindvol.surface._term import Maturities, columns_at, listing, parse_maturities, smile_at
+from hindvol.surface._term import Maturities, columns_at, parse_maturities, smile_at
+from hindvol.surface._wording import listing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

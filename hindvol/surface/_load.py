@@ -13,7 +13,7 @@ from hindvol.data._schema import SIMULATED
 from hindvol.data._store import Store
 from hindvol.data._symbols import normalize_symbol
 from hindvol.surface import _sources
-from hindvol.surface._build import SIMULATED_NOTE, assemble
+from hindvol.surface._build import assemble
 from hindvol.surface._cache import stored_records
 from hindvol.surface._grids import curve_histories, grid_histories
 from hindvol.surface._history import SurfaceHistory
@@ -21,7 +21,8 @@ from hindvol.surface._settings import SurfaceSettings
 from hindvol.surface._smiles import Smiles
 from hindvol.surface._sources import Candidate, Period, Question, choice_note, ranked_sources
 from hindvol.surface._spot import choose_spot
-from hindvol.surface._term import Maturities, listing
+from hindvol.surface._term import Maturities
+from hindvol.surface._wording import SIMULATED_NOTE, listing
 
 Date = str | dt.date | None
 StoreLike = Store | str | os.PathLike[str]
@@ -54,7 +55,7 @@ def load_prices(
     about_spot = [note for note in history.notes if "the spot is" in note.lower()]
     spot.attrs = {
         "source": history.source,
-        "notes": (f"The prices are the spot of the source {history.source}.", *about_spot),
+        "notes": (f"The prices are the spot of the source {history.source!r}.", *about_spot),
     }
     return spot
 
@@ -204,7 +205,7 @@ def _history(
             else:
                 history = _ready_made(request, question, candidate, note, maturities)
         except InsufficientDataError as error:
-            failures.append(f"{candidate} gives no {question.subject}. {error}")
+            failures.append(f"The source {candidate} gives no {question.subject}. {error}")
         else:
             return dataclasses.replace(history, notes=(*history.notes, *failures))
     raise InsufficientDataError(" ".join(failures))

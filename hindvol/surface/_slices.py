@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from hindvol.data._symbols import is_volatility_index
 from hindvol.models._implied_vol import implied_vol
 from hindvol.surface._arbitrage import calendar_violations, negative_density
 from hindvol.surface._cboe import cboe_variance
@@ -14,7 +13,7 @@ from hindvol.surface._chain import Chain, Reason, read_chain
 from hindvol.surface._fit import fit_smiles
 from hindvol.surface._forward import Forwards, imply_forwards
 from hindvol.surface._groups import Groups
-from hindvol.surface._quotes import as_days
+from hindvol.surface._quotes import as_days, is_on_futures, numbers
 from hindvol.surface._settings import SurfaceSettings
 from hindvol.surface._spline import COEFFICIENTS, REACH, Splines
 from hindvol.surface._strip import integrate
@@ -24,15 +23,18 @@ _QUOTES_PER_TASK = 60_000
 
 # How far outside the quoted strikes the forward may lie, in standard deviations.
 _OVERHANG = 0.5
+# As a share of the vol. The mid of a wider quote says nothing of the value.
+_WIDEST_HALF_SPREAD = 0.5
 
 _FITTED = "atm_vol skew curvature vs_variance wing_share inside_share min_strike max_strike"
-_MEASURED = "maturity spot forward discount cboe_variance fingerprint width low high"
+_MEASURED = "maturity spot forward discount discount_error cboe_variance fingerprint width low high"
+_FLAGS = "am_settled american intraday has_spreads calendar_violation"
 RECORD = np.dtype(
     [
         ("date", "datetime64[D]"),
         ("expiry", "datetime64[D]"),
         *((name, float) for name in f"{_FITTED} {_MEASURED}".split()),
-        *((name, bool) for name in ("am_settled", "american", "has_spreads", "calendar_violation")),
+        *((name, bool) for name in _FLAGS.split()),
         ("forward_source", np.int8),
         ("butterfly_violations", np.int32),
         ("reasons", np.int32, len(Reason)),
@@ -65,10 +67,11 @@ def build_records(
         return np.zeros(0, dtype=RECORD)
     # Slices without enough quotes run through the same arithmetic as NaN, and are marked.
     with np.errstate(all="ignore"):
-        chain = read_chain(quotes, symbol)
+        chain = read_chain(_with_forwards_for_vols(quotes, futures), symbol, settings.rate or 0.0)
         # A volatility index cannot be held, so its spot says nothing of its forward.
-        spot = chain.spot * np.nan if symbol and is_volatility_index(symbol) else chain.spot
-        forwards = imply_forwards(chain, _future_of_each_slice(chain, futures), spot, settings.rate)
+        spot = chain.spot * np.nan if is_on_futures(symbol) else chain.spot
+        future = _settlements(futures, chain.date, chain.expiry)
+        forwards = imply_forwards(chain, future, spot, settings.rate)
         records = _blank_records(chain, forwards)
         reason = chain.reason.copy()
         _fit_records(records, chain, _implied_points(chain, forwards, reason), reason, settings)
@@ -78,6 +81,9 @@ def build_records(
         records["reasons"] = counts.reshape(-1, len(Reason))
         records = records[np.lexsort((records["maturity"], records["date"]))]
         _measure_smiles(records)
+    if is_on_futures(symbol):
+        # Options on different futures bound each other in no way.
+        records["calendar_violation"] = False
     return records
 
 
@@ -92,27 +98,39 @@ def splines_of(records: np.ndarray) -> Splines:
     )
 
 
-def has_smile(records: np.ndarray) -> np.ndarray:
-    return records["reasons"][:, Reason.USED] > 0
+def quotes_used(records: np.ndarray) -> np.ndarray:
+    return records["reasons"][:, Reason.USED]
 
 
-def _future_of_each_slice(chain: Chain, futures: pd.DataFrame | None) -> np.ndarray:
+def _settlements(futures: pd.DataFrame | None, date: np.ndarray, expiry: np.ndarray) -> np.ndarray:
     if futures is None or futures.empty:
-        return np.full(chain.slices.size, np.nan)
+        return np.full(date.size, np.nan)
     keys = [as_days(futures["date"]), as_days(futures["expiry"])]
     by_day = futures["settle"].astype(float).groupby(keys).last()
-    return by_day.reindex(pd.MultiIndex.from_arrays([chain.date, chain.expiry])).to_numpy()
+    return by_day.reindex(pd.MultiIndex.from_arrays([date, expiry])).to_numpy()
+
+
+def _with_forwards_for_vols(quotes: pd.DataFrame, futures: pd.DataFrame | None) -> pd.DataFrame:
+    """Vols must be priced on the forward that their smile will have."""
+    if (
+        futures is None
+        or np.isnan(np.fmax(numbers(quotes, "vol"), numbers(quotes, "ask_vol"))).all()
+    ):
+        return quotes
+    given = numbers(quotes, "forward")
+    settle = _settlements(futures, as_days(quotes["date"]), as_days(quotes["expiry"]))
+    return quotes.assign(forward=np.where(given > 0, given, settle))
 
 
 def _blank_records(chain: Chain, forwards: Forwards) -> np.ndarray:
     records = np.zeros(chain.slices.size, dtype=RECORD)
     for name in _FITTED.split():
         records[name] = np.nan
-    copied = "date expiry am_settled maturity spot american has_spreads fingerprint"
+    copied = "date expiry am_settled maturity spot american intraday has_spreads fingerprint"
     for name in copied.split():
         records[name] = getattr(chain, name)
     records["forward"], records["discount"] = forwards.forward, forwards.discount
-    records["forward_source"] = forwards.source
+    records["forward_source"], records["discount_error"] = forwards.source, forwards.discount_error
     records["cboe_variance"] = cboe_variance(chain, forwards.discount)
     return records
 
@@ -140,7 +158,8 @@ def _implied_points(chain: Chain, forwards: Forwards, reason: np.ndarray) -> _Po
     d1 = vol * root / 2 - k / (vol * root)
     vega = forward * root * np.exp(-0.5 * d1 * d1) / math.sqrt(2 * math.pi)
     points = _Points(rows, k, vol, half_spread / vega)
-    reason[rows[np.isfinite(vol) & ~(points.vol_error < 1e6)]] = Reason.TOO_FAR
+    too_wide = ~(points.vol_error < _WIDEST_HALF_SPREAD * vol)
+    reason[rows[too_wide & (reason[rows] == Reason.USED)]] = Reason.UNINFORMATIVE
     return points.take(reason[rows] == Reason.USED)
 
 
@@ -155,7 +174,7 @@ def _fit_records(
     slices = chain.slices.take(points.rows)
     width = _width(slices, points, chain.maturity)
     too_far = np.abs(points.k) > REACH * slices.spread(width)
-    reason[points.rows[too_far]] = Reason.TOO_FAR
+    reason[points.rows[too_far]] = Reason.UNINFORMATIVE
     points = _of_sufficient_slices(points.take(~too_far), chain, width, reason, settings)
     if not points.rows.size:
         return
@@ -197,7 +216,7 @@ def _of_sufficient_slices(
 
 def _measure_smiles(records: np.ndarray) -> None:
     """Fill in what follows from the fitted smiles alone."""
-    fitted = has_smile(records)
+    fitted = quotes_used(records) > 0
     smiles = records[fitted]
     splines, rows = splines_of(smiles), np.arange(smiles.size)
     at_the_money = splines.shape(rows, np.zeros(smiles.size))

@@ -19,11 +19,11 @@ from hindvol.surface._strip import wing_warnings
 from hindvol.surface._term import (
     STANDARD_MATURITIES,
     Maturities,
-    listing,
     move_smile,
     parse_maturities,
     points_at,
 )
+from hindvol.surface._wording import listing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

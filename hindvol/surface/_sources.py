@@ -9,8 +9,9 @@ from hindvol._core.errors import InputError, InsufficientDataError
 from hindvol.data._schema import TABLES
 from hindvol.data._store import Store
 from hindvol.surface._history import KIND_NAMES
+from hindvol.surface._wording import plural
 
-_NAMES = {**KIND_NAMES, "prices": "daily closes"}
+_NAMES = {**KIND_NAMES, "prices": "daily closes", "futures": "futures"}
 # More maturities than this make a curve no better for the estimators.
 _FULL_CURVE = 6
 
@@ -22,6 +23,7 @@ class Question:
     subject: str
     worth: Mapping[str, float]
     remedy: str
+    merits: str = "days covered"
 
 
 PRICES = Question("daily closes", {"prices": 1.0}, "Ingest a file of daily closes.")
@@ -30,11 +32,13 @@ SMILES = Question(
     "smiles",
     {"quotes": 1.0, "vol_grids": 0.5},
     "Ingest option chains, or a history of implied vols by strike and maturity.",
+    "days covered and detail of strikes",
 )
 VS_CURVES = Question(
     "VS curves",
     {"vs_curves": 1.0, "quotes": 0.9, "vol_grids": 0.4},
     "Ingest a VS term structure, Cboe's volatility indexes, option chains or an implied-vol grid.",
+    "days covered, maturities a day and kind of data",
 )
 FUTURES = Question("futures", {"futures": 1.0}, "Ingest futures.")
 
@@ -55,7 +59,7 @@ class Candidate:
     score: float
 
     def __str__(self) -> str:
-        return f"{self.source} ({_NAMES[self.table]}, {self.days:,} days)"
+        return f"{self.source!r} ({_NAMES[self.table]}, {plural(self.days, 'day')})"
 
 
 def ranked_sources(
@@ -91,11 +95,13 @@ def ranked_sources(
 
 def choice_note(question: Question, best: Candidate, others: list[Candidate], asked: bool) -> str:
     """Says which source was taken, and why."""
-    note = f"The {question.subject} come from {best}"
-    if others:
-        note += f", which has more to offer than {' or '.join(map(str, others))}"
-        return f"{note}. Sources are never spliced; --source chooses another."
-    return f"{note}, {'as asked' if asked else 'the only source that gives them'}."
+    note = f"The {question.subject} come from the source {best}"
+    if not others:
+        return f"{note}, {'as asked' if asked else 'the only one that gives them'}."
+    return (
+        f"{note}, which ranks first on {question.merits}. Sources are never spliced; --source "
+        f"can choose {' or '.join(map(str, others))}."
+    )
 
 
 def _measure(

@@ -18,7 +18,7 @@ class Spot:
 
 
 def choose_spot(
-    dates: pd.Index, observed: pd.Series, closes: Closes, implied: pd.Series | None = None
+    dates: pd.Index, observed: pd.Series, closes: Closes | None, implied: pd.Series | None = None
 ) -> Spot:
     """The first to cover nine days in ten of: the source's spot, closes, the options' own.
 
@@ -33,8 +33,8 @@ def choose_spot(
         return own
     lack = f"has a spot on {coverage(own):.0%} of its days" if coverage(own) else "has no spot"
     options = [own]
-    if (prices := closes()) is not None:
-        name = f" from {prices.attrs['source']}" if "source" in prices.attrs else ""
+    if closes is not None and (prices := closes()) is not None:
+        name = f" from {prices.attrs['source']!r}" if "source" in prices.attrs else ""
         note = f"The source {lack}, so the spot is the daily close{name}."
         options.append(Spot(_tidy(prices.loc[dates.min() :]), note))
         if coverage(options[-1]) >= _ENOUGH_COVERAGE:

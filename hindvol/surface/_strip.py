@@ -15,12 +15,12 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from hindvol._core.errors import InputError
-from hindvol.surface._term import listing
+from hindvol.surface._wording import listing
 
 _ROOTS, _ROOT_WEIGHTS = np.polynomial.legendre.leggauss(20)
 _NODES, _WEIGHTS = (_ROOTS + 1) / 2, _ROOT_WEIGHTS / 2
 _SMILES_PER_BLOCK = 256
-_LARGE_WING_SHARE = 0.1
+_LARGE_WING_SHARE = 0.05
 
 
 @dataclass(frozen=True)

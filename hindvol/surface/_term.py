@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 import pandas as pd
 
-from hindvol._core.conventions import parse_tenor, tenor_label
+from hindvol._core.conventions import parse_tenor
 from hindvol._core.errors import InputError
 
 Maturities = str | float | Iterable[str | float]
@@ -112,13 +112,3 @@ def smile_at(
 ) -> dict[str, pd.DataFrame]:
     """Histories of ATM vol, skew and curvature at other maturities."""
     return move_smile(atm_vol, skew, curvature, lambda history: columns_at(history, wanted))
-
-
-def listing(maturities: Iterable[float]) -> str:
-    """Maturities for a sentence.
-
-    >>> listing([1 / 12, 0.25, 1.0])
-    '1m, 3m and 1y'
-    """
-    *others, last = map(tenor_label, maturities)
-    return f"{', '.join(others)} and {last}" if others else last

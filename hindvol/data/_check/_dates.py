@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
 from hindvol.data._calendars import coverage, vix_expiry
@@ -35,14 +34,14 @@ def calendar_faults(dates: pd.DatetimeIndex, calendar: str) -> Iterator[Finding]
 
 
 def missing_contracts(panel: Panel) -> Iterator[Finding]:
-    """Monthly VIX futures that are absent between the first and the last that are there."""
+    """Monthly VIX futures that are absent, from the series' first day to its last expiry."""
     if (panel.series.symbol, panel.series.table) != ("VIX", "futures"):
         return
     expiries = pd.DatetimeIndex(panel.levels.columns)
-    first = max(expiries.min().to_period("M"), _EVERY_MONTH_LISTED_FROM)
+    first = max(panel.dates[0].to_period("M"), _EVERY_MONTH_LISTED_FROM)
     months = pd.period_range(first, expiries.max().to_period("M"))
     due = pd.DatetimeIndex([vix_expiry(month.year, month.month) for month in months])
-    is_missing = ~due.isin(expiries) & np.asarray((due > expiries.min()) & (due < expiries.max()))
+    is_missing = ~due.isin(expiries) & (due > panel.dates[0]) & (due < expiries.max())
     for run in runs(is_missing):
         detail = "No prices for the monthly future that expires then."
         yield over(due[run], Kind.MISSING_CONTRACT, detail, is_error=False)

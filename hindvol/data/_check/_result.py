@@ -87,7 +87,7 @@ class Check(Result):
         axes.hlines(
             rows, self.checked["first"], self.checked["last"], "#DDDDDD", lw=14, label="stored"
         )
-        axes.plot(self.checked["first"], rows, "s", color="#DDDDDD", markersize=4)
+        axes.plot(self.checked["first"], rows, "|", color="#DDDDDD", markersize=14, mew=3)
         dated = self.findings[~self.findings["kind"].isin(_UNDATED)]
         for label, found, color, marker, shift in (
             ("notice", dated[dated["severity"] == NOTICE], charts.PALETTE[0], "|", 0.1),

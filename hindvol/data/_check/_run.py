@@ -68,15 +68,12 @@ def _faults(panel: Panel, calendar: str) -> Iterator[Finding]:
     yield from _dates.missing_contracts(panel)
     yield from _values.impossible_values(panel)
     yield from _values.negative_forward_variance(panel)
+    yield from _repeats(panel)
     on_session = ~panel.dates.isin(coverage(panel.dates, calendar).holiday_rows)
     if table == "quotes":
-        yield from _values.chain_faults(panel.details)
-        strikes = panel.details[["strike"]]
-        yield from _moves.scale_jumps(strikes, "strikes are", is_volatility=True)
+        yield from _values.unusable_quotes(panel.details)
+        yield from _moves.scale_jumps(panel.details[["strike"]], "strikes are", is_volatility=True)
     else:
-        yield from _moves.repeats(
-            panel.levels.join(panel.details) if table == "prices" else panel.levels
-        )
         yield from _level_faults(panel.levels[on_session], "values are", panel.is_volatility)
     if table == "prices":
         yield from _values.unfinished_last_day(panel)
@@ -85,12 +82,26 @@ def _faults(panel: Panel, calendar: str) -> Iterator[Finding]:
         yield from _level_faults(spot, "spot is", panel.spot_is_volatility)
 
 
-def _level_faults(levels: pd.DataFrame, what: str, is_volatility: bool) -> Iterator[Finding]:
+def _repeats(panel: Panel) -> list[Finding]:
+    if panel.series.table == "prices":
+        return list(_moves.repeats(panel.levels.join(panel.details), "Every value"))
+    if panel.series.table == "quotes":
+        whole = list(_values.repeated_chains(panel.details))
+    else:
+        whole = list(_moves.repeats(panel.levels, "Every value"))
+    return [*whole, *_apart_from(whole, _moves.repeats(panel.spot.to_frame(), "The spot"))]
+
+
+def _level_faults(levels: pd.DataFrame, what: str, is_volatility: bool) -> list[Finding]:
     jumps = list(_moves.scale_jumps(levels, what, is_volatility=is_volatility))
-    yield from jumps
-    for spike in _moves.spikes(levels, is_volatility=is_volatility):
-        if not any(jump.first <= spike.first <= jump.last for jump in jumps):
-            yield spike
+    return [*jumps, *_apart_from(jumps, _moves.spikes(levels, is_volatility=is_volatility))]
+
+
+def _apart_from(known: list[Finding], findings: Iterator[Finding]) -> Iterator[Finding]:
+    """The findings whose days are not already accounted for."""
+    for found in findings:
+        if not any(other.first <= found.first and found.last <= other.last for other in known):
+            yield found
 
 
 def _against_other_sources(panel: Panel, panels: list[Panel]) -> Iterator[Finding]:

@@ -48,11 +48,14 @@ def negative_forward_variance(panel: Panel) -> Iterator[Finding]:
         yield Finding(Kind.FORWARD_VARIANCE, day, day, detail, is_error=True)
 
 
-def chain_faults(days: pd.DataFrame) -> Iterator[Finding]:
+def repeated_chains(days: pd.DataFrame) -> Iterator[Finding]:
     for run in runs(days["repeated"] >= _REPEATED_SHARE):
         share, before = days["repeated"].iloc[run].min(), days.index[run.start - 1].date()
         detail = f"{share:.0%} of the quotes are those of {before}."
         yield over(days.index[run], Kind.REPEAT, detail, is_error=True)
+
+
+def unusable_quotes(days: pd.DataFrame) -> Iterator[Finding]:
     for column, kind, fault in (
         ("crossed", Kind.CROSSED, "The bid is above the ask"),
         ("zero_ask", Kind.ZERO_ASK, "The ask is zero"),

@@ -17,6 +17,7 @@ from hindvol.data._store._stage import StagedBatch
 from hindvol.data._store._tally import Tally
 
 _MAX_SENTENCES = 15
+_MAX_VARIANTS = 5
 _COUNTS = ("files", "first", "last", "rows", "new", "unchanged", "updated", "conflicts", "dropped")
 
 
@@ -151,7 +152,10 @@ def _spell(key: Mapping[str, Any]) -> str:
 
 
 def _condense(remarks: Iterable[tuple[str, str]]) -> list[str]:
-    """One line for all the files of which the same was said, figures aside."""
+    """One line for all the files of which the same was said.
+
+    A remark that comes in many variants, which differ only in their figures, is shown once.
+    """
     alike: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
     for file, text in remarks:
         pattern = re.sub(r"\d[\d,.]*", "#", text.replace(file, "") if file else text)
@@ -159,13 +163,13 @@ def _condense(remarks: Iterable[tuple[str, str]]) -> list[str]:
             alike[pattern][file].append(text)
     said_of: dict[str, list[str]] = defaultdict(list)
     for by_file in alike.values():
-        if len(by_file) > 2 and len({tuple(texts) for texts in by_file.values()}) > 1:
+        if len({tuple(texts) for texts in by_file.values()}) > _MAX_VARIANTS:
             first, texts = next(iter(by_file.items()))
             said_of[f"{first}, and likewise {len(by_file) - 1:,} more files"].append(texts[0])
             continue
         files_of: dict[str, list[str]] = defaultdict(list)
         for file, texts in by_file.items():
-            for text in texts[:3]:
+            for text in texts[:_MAX_VARIANTS]:
                 files_of[text].append(file)
         for text, files in files_of.items():
             said_of[_name_files(files)].append(text)

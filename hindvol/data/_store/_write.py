@@ -204,12 +204,13 @@ def _identity(entry: InputEntry) -> tuple[str, ...]:
 
 
 def _inputs(batches: list[StagedBatch], periods: set[str]) -> Iterator[InputEntry]:
-    """The files behind one series' batches that have rows in the rewritten periods."""
+    """The files behind one series' batches, but for those with rows only in other periods."""
     by_file: dict[tuple[str, str], list[StagedBatch]] = defaultdict(list)
     for batch in batches:
         by_file[batch.account.origin, batch.account.sha256].append(batch)
     for (file, sha256), parts in by_file.items():
-        if any(piece.period in periods for part in parts for piece in part.pieces):
+        own = {piece.period for part in parts for piece in part.pieces}
+        if not own or own & periods:
             dropped = sum((Counter(part.account.dropped) for part in parts), Counter[str]())
             dropped += Counter({_CLASH: sum(part.tally.clashes for part in parts)})
             yield InputEntry(

@@ -20,3 +20,7 @@ from ._strategy import Strategy as Strategy
 from ._strategy import Trade as Trade
 from ._sweep import Sweep as Sweep
 from ._sweep import sweep as sweep
+from ._vix.spreads import VixSpreads as VixSpreads
+from ._vix.spreads import vix_spreads as vix_spreads
+from ._vs_hedging import VsHedging as VsHedging
+from ._vs_hedging import hedge_variance_swap as hedge_variance_swap

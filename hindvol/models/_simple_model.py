@@ -9,6 +9,7 @@ import math
 import operator
 import statistics
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -102,21 +103,32 @@ class Valuation:
     """∂P/∂(each bucket's variance), through the effective volatility too."""
 
 
+class _Black(NamedTuple):
+    price: float
+    delta: float
+    gamma: float
+
+
+def black_on_whole(whole: float, strike: float, log_variance: float, is_call: bool) -> _Black:
+    """Black's formula on plain floats, which a backtest needs for every option on every day."""
+    sign = 1 if is_call else -1
+    if log_variance <= 0 or whole <= 0:
+        gain = sign * (whole - strike)
+        return _Black(max(gain, 0.0), sign * (1 + (gain > 0) - (gain < 0)) / 2, 0.0)
+    deviation = math.sqrt(log_variance)
+    d1 = math.log(whole / strike) / deviation + deviation / 2
+    delta = sign * _NORMAL.cdf(sign * d1)
+    price = whole * delta - sign * strike * _NORMAL.cdf(sign * (d1 - deviation))
+    return _Black(price, delta, _NORMAL.pdf(d1) / (whole * deviation))
+
+
 def value_option(
     accrued: float, buckets: Sequence[float], covariance: Array, strike: float, is_call: bool
 ) -> Valuation:
-    """Black's formula on the whole variance (7.49), with the strike in the same units.
-
-    A backtest calls this for every option on every day, so it works on plain floats.
-    """
+    """Black's formula on the whole variance (7.49), with the strike in the same units."""
     whole, pulls = accrued + sum(buckets), covariance.dot(buckets).tolist()
     uncertainty = max(sum(map(operator.mul, pulls, buckets)), 0.0)
-    deviation = max(math.sqrt(uncertainty) / whole, 1e-12)
-    d1 = math.log(whole / strike) / deviation + deviation / 2
-    sign = 1 if is_call else -1
-    delta = sign * _NORMAL.cdf(sign * d1)
-    price = whole * delta - sign * strike * _NORMAL.cdf(sign * (d1 - deviation))
-    gamma = _NORMAL.pdf(d1) / (whole * deviation) if uncertainty else 0.0
+    price, delta, gamma = black_on_whole(whole, strike, uncertainty / whole**2, is_call)
     # The price moves with the variance of ln W by half the dollar gamma.
     by_bucket = [delta + gamma * (pull - uncertainty / whole) for pull in pulls]
     return Valuation(price, whole, uncertainty, delta, gamma, by_bucket)

@@ -21,6 +21,7 @@ from hindvol.models._simple_model import (
     PowerLawVolOfVol,
     Valuation,
     VolOfVol,
+    black_on_whole,
     bucket_covariance,
     check_simple_model,
     ladder,
@@ -29,11 +30,10 @@ from hindvol.models._simple_model import (
 )
 
 U_GAMMA = "gamma/theta on U"
-REALIZED_GAMMA, VOL_OF_VOL_THETA, SAMPLING_THETA = (
-    "gamma on U",
-    "vol-of-vol theta",
-    "sampling theta",
-)
+EFFECTIVE_VOL = "effective-vol convexity"
+REALIZED_GAMMA = "gamma on U"
+VOL_OF_VOL_THETA = "vol-of-vol theta"
+SAMPLING_THETA = "sampling theta"
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,6 +47,10 @@ class _State:
     from_vol_of_vol: float
     from_sampling: float
     """The variance of the next session's move in the whole variance, by its two causes."""
+
+    def sessions(self, step: Step) -> int:
+        """The sessions of a step that fall within the option's life."""
+        return min(step.end.session - step.start.session, self.days[-1])
 
 
 @dataclass(frozen=True)
@@ -130,43 +134,37 @@ class RealizedVarianceOption(Instrument):
         return Mark(max(gain, 0.0), flag=swap.flag)
 
     def explain(self, before: Mark, after: Mark, step: Step) -> Mapping[str, float]:
-        """The P&L of the replicating VSs, split as theirs is, and gamma/theta on U."""
-        state, life = before.state, self._life
-        today, elapsed = step.start.session, step.end.session - step.start.session
-        later = after.state.totals if after.state else []
-        later = [0.0] * (len(state.days) - len(later)) + later
-        amounts = ladder(state.value.by_bucket)
-        revalued = sum(map(operator.mul, amounts, map(operator.sub, later, state.totals)))
-        # A rung that expires inside a hole in the data sees only part of the step.
-        by_span: defaultdict[int, float] = defaultdict(float)
-        for amount, count in zip(amounts, state.days, strict=True):
-            by_span[min(count, elapsed)] += amount
-        realized = priced = 0.0
-        for span, amount in by_span.items():
-            realized += amount * step.end.squared_returns(today, today + span)
-            priced += amount * state.curve.total_variance(span / TRADING_DAYS)
-        gamma = self.memo(before, after, step)
-        return {
-            SPOT_GAMMA: (realized - priced) / life,
-            VEGA: (revalued + priced) / life,
-            U_GAMMA: sum(gamma.values()),
-        }
+        """The P&L of the replicating VSs, split as theirs is, and two second-order terms.
+
+        The second is what re-marking the effective volatility makes beyond the first order,
+        which is all that the ladder hedges. What is left is of third order in the move of U.
+        """
+        state, value, life = before.state, before.state.value, self._life
+        sources = _replicated(state, after.state.totals if after.state else [], step)
+        whole, sessions = self._whole(after, step), state.sessions(step)
+        priced = sessions * (state.from_vol_of_vol + state.from_sampling)
+        log_variance = (value.uncertainty - priced) / value.whole**2
+        frozen = black_on_whole(whole, self.strike**2 * life, log_variance, self.is_call).price
+        first_order = sum(sources.values()) - value.delta * (whole - value.whole)
+        sources[U_GAMMA] = value.gamma * ((whole - value.whole) ** 2 - priced) / 2
+        sources[EFFECTIVE_VOL] = after.price * life - frozen - first_order
+        return {name: amount / life for name, amount in sources.items()}
 
     def memo(self, before: Mark, after: Mark, step: Step) -> Mapping[str, float]:
         """Gamma/theta on U in three parts: what U's move earned, and the two thetas paid for it."""
         state, value = before.state, before.state.value
-        whole = (
-            after.state.value.whole
-            if after.state
-            else step.end.squared_returns(self.start, self.expiry)
-        )
-        sessions = min(step.end.session - step.start.session, state.days[-1])
-        half_gamma = value.gamma / (2 * self._life)
+        half_gamma, sessions = value.gamma / (2 * self._life), state.sessions(step)
         return {
-            REALIZED_GAMMA: half_gamma * (whole - value.whole) ** 2,
+            REALIZED_GAMMA: half_gamma * (self._whole(after, step) - value.whole) ** 2,
             VOL_OF_VOL_THETA: -half_gamma * sessions * state.from_vol_of_vol,
             SAMPLING_THETA: -half_gamma * sessions * state.from_sampling,
         }
+
+    def _whole(self, mark: Mark, step: Step) -> float:
+        """Realized plus implied variance, not annualised, at the end of a step."""
+        if mark.state is None:
+            return step.end.squared_returns(self.start, self.expiry)
+        return mark.state.value.whole
 
     @property
     def _life(self) -> float:
@@ -178,6 +176,23 @@ class RealizedVarianceOption(Instrument):
         step = self.rung_days or self.expiry - self.start
         rungs = [*range(self.start + step, self.expiry, step), self.expiry]
         return {rung: VarianceSwap(self.start, rung) for rung in rungs}
+
+
+def _replicated(state: _State, later: list[float], step: Step) -> dict[str, float]:
+    """The ladder's P&L over a step, given the total variances of the rungs that outlive it."""
+    amounts = ladder(state.value.by_bucket)
+    later = [0.0] * (len(amounts) - len(later)) + later
+    revalued = sum(map(operator.mul, amounts, map(operator.sub, later, state.totals)))
+    # A rung that expires inside a hole in the data sees only part of the step.
+    today, sessions = step.start.session, state.sessions(step)
+    by_span: defaultdict[int, float] = defaultdict(float)
+    for amount, days in zip(amounts, state.days, strict=True):
+        by_span[min(days, sessions)] += amount
+    realized = priced = 0.0
+    for span, amount in by_span.items():
+        realized += amount * step.end.squared_returns(today, today + span)
+        priced += amount * state.curve.total_variance(span / TRADING_DAYS)
+    return {SPOT_GAMMA: realized - priced, VEGA: revalued + priced}
 
 
 @dataclass(frozen=True, slots=True)

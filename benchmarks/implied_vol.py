@@ -13,8 +13,10 @@ import os
 import timeit
 from importlib.metadata import version
 
-for name in ("RAYON", "NUMBA", "OMP", "OPENBLAS"):
-    os.environ[f"{name}_NUM_THREADS"] = "1"
+# These must be set before the libraries load.
+os.environ.update(
+    RAYON_NUM_THREADS="1", NUMBA_NUM_THREADS="1", OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1"
+)
 
 import fast_vollib
 import numpy as np

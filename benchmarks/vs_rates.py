@@ -15,8 +15,8 @@ import os
 import timeit
 from importlib.metadata import version
 
-for name in ("OMP", "OPENBLAS"):
-    os.environ[f"{name}_NUM_THREADS"] = "1"
+# These must be set before the libraries load.
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
 import numpy as np
 from qmoms import default_params, qmoms_compute

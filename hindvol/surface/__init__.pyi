@@ -1,6 +1,7 @@
 from ._build import build_smiles as build_smiles
 from ._history import SurfaceHistory as SurfaceHistory
 from ._load import load_chains as load_chains
+from ._load import load_futures as load_futures
 from ._load import load_prices as load_prices
 from ._load import load_smiles as load_smiles
 from ._load import load_vs_curves as load_vs_curves

@@ -226,7 +226,7 @@ def _warnings(records: np.ndarray, counts: np.ndarray) -> Iterator[str]:
             f"For {plural(by_spot, 'smile')} the spot stands in for the forward, which biases the "
             "vols. Calls and puts of the same strikes would give true forwards."
         )
-    if (share := np.mean(records["discount_error"] > _LARGE_DISCOUNT_ERROR)) > _MANY_FAULTS:
+    if (share := float(np.mean(records["discount_error"] > _LARGE_DISCOUNT_ERROR))) > _MANY_FAULTS:
         yield (
             f"The quotes do not fix the discount factor of {share:.0%} of the smiles to within "
             f"{_LARGE_DISCOUNT_ERROR:.0%}, and their vols are uncertain in the same proportion. "

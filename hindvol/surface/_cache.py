@@ -7,7 +7,6 @@ and one that cannot be written is done without.
 """
 
 import contextlib
-import dataclasses
 import functools
 import hashlib
 import itertools
@@ -57,9 +56,7 @@ def stored_records(
     progress: Progress | None,
 ) -> np.ndarray:
     """The records of some days of quotes, fitting only the days that the cache lacks."""
-    # Both VS rules are in every record.
-    fitting = dataclasses.replace(settings, vs_rule="log-strip")
-    folder = store.cache_dir / "smiles" / _hash(symbol, source, repr(fitting))
+    folder = store.cache_dir / "smiles" / _hash(symbol, source, repr(settings))
     keys = _day_keys(partitions, futures)
     months = {month: _read(folder / month) for month in {_month(p) for p in partitions}}
     missing = [

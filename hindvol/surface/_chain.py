@@ -162,6 +162,19 @@ def require_columns(quotes: pd.DataFrame) -> None:
     for name in ("date", "expiry", "is_call"):
         if quotes[name].isna().any():
             raise InputError(f"Some quotes have no {name}. Fill it in, or drop those rows.")
+    for name in ("date", "expiry"):
+        if not _holds_dates(quotes[name]):
+            raise InputError(f"The column {name} must hold dates, with no time zone.")
+
+
+def _holds_dates(column: pd.Series) -> bool:
+    # NumPy would read 20240304 as a count of days or a year, and a zoned time as its date in UTC.
+    if column.dtype.kind in "iuf" or isinstance(column.dtype, pd.DatetimeTZDtype):
+        return False
+    try:
+        return bool((as_days(column) < np.datetime64("2262")).all())
+    except (TypeError, ValueError):
+        return False
 
 
 def _sorting(keys: list[np.ndarray]) -> np.ndarray | slice:

@@ -16,6 +16,7 @@ _BEND = 0.2
 _LEAST_ERROR = 0.002
 # Mids are taken to err by half of the half-spread, with the weight of this many quotes.
 _PRIOR_NOISE, _PRIOR_QUOTES = 0.5, 3
+_DEVIATIONS_PER_MEDIAN = 1.4826
 _ROBUST_PASSES = 3
 _STIFF_START = 3.0
 # Quotes are judged against a more supple curve than the final one, lest a true bend look stale.
@@ -58,18 +59,25 @@ def fit_smiles(
     noise = np.full(slices.size, _STIFF_START)
     for _ in range(_ROBUST_PASSES):
         coefficients = design.solve(target, weight, noise**2 / _SCREENING_SLACK)
-        miss = np.abs(target - design.values(coefficients)) / error
-        noise = _noise(slices, miss)
-        limit = slices.spread(np.maximum(_STALE_SPREADS, _STALE_DEVIATIONS * noise))
+        residual = (target - design.values(coefficients)) / error
+        miss, noise = np.abs(residual), _noise(slices, residual)
+        scatter = _DEVIATIONS_PER_MEDIAN * slices.median(miss)
+        limit = slices.spread(np.fmax(_STALE_SPREADS, _STALE_DEVIATIONS * scatter))
         weight = precision / (1 + (2 * miss / limit) ** 2) ** 2
     is_stale = miss > limit
     coefficients = design.solve(target, np.where(is_stale, 0.0, weight), smoothing * noise**2)
     return Fit(coefficients + level[:, None], is_stale)
 
 
-def _noise(slices: Groups, miss: np.ndarray) -> np.ndarray:
-    """The standard deviation of a mid, in half-spreads."""
-    measured = 1.4826 * np.nan_to_num(slices.median(miss))
+def _noise(slices: Groups, residual: np.ndarray) -> np.ndarray:
+    """The standard deviation of a mid, in half-spreads.
+
+    It is measured between neighbours. Otherwise a curve that is too stiff would pass its own
+    miss off as noise, and be made stiffer still.
+    """
+    jump = np.abs(np.diff(residual, prepend=np.nan))
+    jump[slices.first[slices.count > 0]] = np.nan
+    measured = _DEVIATIONS_PER_MEDIAN * np.nan_to_num(slices.median(jump)) / np.sqrt(2)
     total = slices.count * measured**2 + _PRIOR_QUOTES * _PRIOR_NOISE**2
     return np.sqrt(total / (slices.count + _PRIOR_QUOTES))
 

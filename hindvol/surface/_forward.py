@@ -69,7 +69,7 @@ def imply_forwards(
     discount = np.exp(-(rates.value if rate is None else rate) * chain.maturity)
     error = np.where(chain.vol_quoted | (rate is not None), 0.0, rates.error * chain.maturity)
     choices = np.stack([line.strike + line.value / discount, chain.vendor_forward, future])
-    day_has_forward = days.spread(days.how_many((choices > 0).any(axis=0)) > 0)
+    day_has_forward = days.spread(days.how_many(np.fmax.reduce(choices) > 0) > 0)
     carried = np.where(day_has_forward, np.nan, spot / discount)
     choices = np.vstack([choices, carried, np.full_like(carried, np.nan)])
     available = choices > 0

@@ -27,8 +27,8 @@ _MOST_WING_SHARE = 0.25
 _FEWEST_STRIP_STRIKES = 5
 # A day whose three strikes span this many times the usual range has lost one of them.
 _WIDER_THAN_USUAL = 1.25
-# With less of the table of dates by maturities filled, the maturities are those of fixed expiries.
-_CONSTANT_MATURITY_FILL = 0.1
+# If a smaller share of the maturities recur from one day to the next, they are of fixed expiries.
+_RECURRING_MATURITIES = 0.8
 
 
 @dataclass(frozen=True)
@@ -93,17 +93,24 @@ class _Layout:
         self._date, self._maturity = rows["date"], rows["maturity"]
         self._dates = pd.DatetimeIndex(self._date.unique())
         self._columns = np.unique(self._maturity)
-        cells = self._dates.size * self._columns.size
-        self._is_constant = len(rows) >= _CONSTANT_MATURITY_FILL * cells
+        self._is_constant = self._recurring_share() >= _RECURRING_MATURITIES
         self.notes: list[str] = []
         if not self._is_constant:
             self._columns = parse_maturities(STANDARD_MATURITIES)
-            self._columns = (
-                self.history(rows["maturity"]).dropna(axis=1, how="all").columns.to_numpy()
-            )
+            self._columns = self._columns[self.history(self._maturity).notna().any()]
+            if not self._columns.size:
+                raise InsufficientDataError(
+                    "Its maturities change from day to day, and on no day do they lie on both "
+                    "sides of a usual one, from 1m to 2y."
+                )
             self.notes.append(
                 "The maturities change from day to day, so they are interpolated to constant ones."
             )
+
+    def _recurring_share(self) -> float:
+        width, day = self._columns.size, self._dates.get_indexer(self._date)
+        cell = day * width + np.searchsorted(self._columns, self._maturity)
+        return float(np.isin(cell[day > 0] - width, cell).mean()) if day.any() else 1.0
 
     def history(self, values: pd.Series | np.ndarray) -> pd.DataFrame:
         if not self._is_constant:
@@ -163,10 +170,11 @@ def _strips(
     grid: pd.DataFrame, smiles: Groups, layout: _Layout, spacing: pd.Series
 ) -> tuple[pd.DataFrame, list[str], list[str]]:
     """VS variance where the grid can bear it, with notes and warnings."""
-    of_forward = numbers(grid, "of_forward") == 1
-    to_forward = np.where(of_forward, 1.0, numbers(grid, "spot") / numbers(grid, "forward"))
-    has_forwards = bool(np.isfinite(to_forward).mean() > 0.5)
-    moneyness = grid["moneyness"].to_numpy() * (to_forward if has_forwards else 1.0)
+    spot, forward = (smiles.max(numbers(grid, name)) for name in ("spot", "forward"))
+    to_forward = np.divide(spot, forward, out=spot * np.nan, where=(spot > 0) & (forward > 0))
+    to_forward[smiles.max(numbers(grid, "of_forward")) == 1] = 1.0
+    has_forwards = np.isfinite(to_forward).mean() > 0.5
+    moneyness = grid["moneyness"].to_numpy() * (smiles.spread(to_forward) if has_forwards else 1.0)
     vol, maturity = grid["vol"].to_numpy(), grid["maturity"].to_numpy()[smiles.first]
     variance, share = np.full((2, smiles.size), np.nan)
     for count in np.unique(smiles.count[smiles.count >= _FEWEST_STRIP_STRIKES]):

@@ -124,6 +124,25 @@ def load_chains(
     return _chains(request, best, choice_note(_sources.CHAINS, best, others, source is not None))
 
 
+def load_futures(
+    store: StoreLike,
+    symbol: str,
+    *,
+    source: str | None = None,
+    start: Date = None,
+    end: Date = None,
+) -> pd.DataFrame:
+    """The futures table, a row a date and expiry, from the source with the most days.
+
+    Its ``attrs`` hold its ``"source"`` and ``"notes"``.
+    """
+    request = _request(store, symbol, start, end)
+    best, *others = request.sources(_sources.FUTURES, source)
+    futures = request.read(best).astype({"expiry": "datetime64[ns]"})
+    futures.attrs = _provenance(_sources.FUTURES, best, others, source)
+    return futures
+
+
 @dataclass(frozen=True)
 class _Request:
     store: Store
@@ -182,9 +201,15 @@ def _timestamp(date: Date) -> pd.Timestamp | None:
 def _closes(request: _Request, source: str | None) -> pd.Series:
     best, *others = request.sources(_sources.PRICES, source)
     closes = request.read(best, ["date", "close"]).set_index("date")["close"].dropna()
-    note = choice_note(_sources.PRICES, best, others, source is not None)
-    closes.attrs = {"source": best.source, "notes": (*_if_simulated(best), note)}
+    closes.attrs = _provenance(_sources.PRICES, best, others, source)
     return closes
+
+
+def _provenance(
+    question: Question, best: Candidate, others: list[Candidate], source: str | None
+) -> dict[str, object]:
+    note = choice_note(question, best, others, source is not None)
+    return {"source": best.source, "notes": (*_if_simulated(best), note)}
 
 
 def _if_simulated(candidate: Candidate) -> list[str]:
@@ -223,7 +248,7 @@ def _chains(request: _Request, candidate: Candidate, note: str) -> Smiles:
         symbol,
         candidate.source,
         partitions,
-        futures=_futures(request, pd.Timestamp(partitions[0].first)),
+        futures=_futures_as_forwards(request, pd.Timestamp(partitions[0].first)),
         settings=request.settings,
         scheduler=request.scheduler,
         progress=request.progress,
@@ -240,16 +265,15 @@ def _chains(request: _Request, candidate: Candidate, note: str) -> Smiles:
     )
 
 
-def _futures(request: _Request, start: pd.Timestamp) -> pd.DataFrame | None:
-    """The futures that can stand as forwards, from the source with the most days."""
-    if not request.store.sources("futures", request.symbol):
-        return None
-    request = dataclasses.replace(request, period=Period(start, request.period.end))
+def _futures_as_forwards(request: _Request, start: pd.Timestamp) -> pd.DataFrame | None:
+    """Their source is ranked on all of its days, so that no period changes a day's smile."""
     try:
-        best = request.sources(_sources.FUTURES, None)[0]
+        everything = dataclasses.replace(request, period=Period(None, None))
+        best = everything.sources(_sources.FUTURES, None)[0]
     except InsufficientDataError:
         return None
-    return request.read(best, ["date", "expiry", "settle"])
+    period = Period(start, request.period.end)
+    return dataclasses.replace(request, period=period).read(best, ["date", "expiry", "settle"])
 
 
 def _ready_made(

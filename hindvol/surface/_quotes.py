@@ -5,6 +5,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from hindvol._core.conventions import CALENDAR_DAYS
+from hindvol._core.errors import InputError
 from hindvol.data._symbols import Venue, is_volatility_index, venue_of
 from hindvol.models._black import black_price
 
@@ -82,4 +83,10 @@ def numbers(frame: pd.DataFrame, column: str) -> np.ndarray:
     """A column as floats, with NaN for what is null or absent."""
     if column not in frame:
         return np.full(len(frame), np.nan)
-    return frame[column].to_numpy(dtype=float, na_value=np.nan)
+    try:
+        return frame[column].to_numpy(dtype=float, na_value=np.nan)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"The column {column} must hold numbers, or True and False. "
+            "hindvol.data.read converts a vendor's file."
+        ) from None

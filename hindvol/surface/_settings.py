@@ -2,9 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 from hindvol._core.errors import InputError
+
+VsRule = Literal["log-strip", "mid-vols", "cboe"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,8 +17,9 @@ class SurfaceSettings:
     'cboe'
     """
 
-    vs_rule: Literal["log-strip", "cboe"] = "log-strip"
-    """Which VS rate goes into histories: the smile's log strip, or Cboe's sum over quotes."""
+    vs_rule: VsRule = "log-strip"
+    """The VS rate of histories: the log strip of the fitted smile, the log strip of mid vols
+    joined by straight lines (``"mid-vols"``), or Cboe's sum over quotes."""
     rate: float | None = None
     """A continuously compounded decimal rate, in place of the one from put-call parity."""
     smoothing: float = 1.0
@@ -25,8 +28,8 @@ class SurfaceSettings:
     """An expiry with fewer usable strikes gets no smile."""
 
     def __post_init__(self) -> None:
-        if self.vs_rule not in ("log-strip", "cboe"):
-            raise InputError(f"--vs-rule is log-strip or cboe, not {self.vs_rule!r}.")
+        if self.vs_rule not in get_args(VsRule):
+            raise InputError(f"--vs-rule is log-strip, mid-vols or cboe, not {self.vs_rule!r}.")
         if self.rate is not None and not -0.1 <= self.rate <= 0.5:
             raise InputError(
                 f"--rate is a decimal from -0.1 to 0.5, not {self.rate}. Write 5% as 0.05."

@@ -16,7 +16,7 @@ from hindvol.surface._groups import Groups
 from hindvol.surface._quotes import as_days, is_on_futures, numbers
 from hindvol.surface._settings import SurfaceSettings
 from hindvol.surface._spline import COEFFICIENTS, REACH, Splines
-from hindvol.surface._strip import integrate
+from hindvol.surface._strip import integrate, integrate_joined_points
 
 # Enough to spread the cost of each NumPy call, and few enough to stay in the processor's cache.
 _QUOTES_PER_TASK = 60_000
@@ -74,13 +74,15 @@ def build_records(
         forwards = imply_forwards(chain, future, spot, settings.rate)
         records = _blank_records(chain, forwards)
         reason = chain.reason.copy()
-        _fit_records(records, chain, _implied_points(chain, forwards, reason), reason, settings)
+        points = _implied_points(chain, forwards, reason)
+        points = _fit_records(records, chain, points, reason, settings)
         counts = np.bincount(
             chain.slices.label * len(Reason) + reason, minlength=records["reasons"].size
         )
         records["reasons"] = counts.reshape(-1, len(Reason))
+        _add_strips(records, chain.slices.take(points.rows), points, settings)
         records = records[np.lexsort((records["maturity"], records["date"]))]
-        _measure_smiles(records)
+        _add_shapes(records)
     if is_on_futures(symbol):
         # Options on different futures bound each other in no way.
         records["calendar_violation"] = False
@@ -169,15 +171,15 @@ def _fit_records(
     points: _Points,
     reason: np.ndarray,
     settings: SurfaceSettings,
-) -> None:
-    """Fit the smiles, and record how they sit among the quotes."""
+) -> _Points:
+    """Fit the smiles, and record how they sit among the quotes. Gives the points that remain."""
     slices = chain.slices.take(points.rows)
     width = _width(slices, points, chain.maturity)
     too_far = np.abs(points.k) > REACH * slices.spread(width)
     reason[points.rows[too_far]] = Reason.UNINFORMATIVE
     points = _of_sufficient_slices(points.take(~too_far), chain, width, reason, settings)
     if not points.rows.size:
-        return
+        return points
 
     slices = chain.slices.take(points.rows)
     fit = fit_smiles(slices, points.k, points.vol, points.vol_error, width, settings.smoothing)
@@ -194,6 +196,7 @@ def _fit_records(
     records["inside_share"] = np.where(chain.has_spreads, inside / slices.count, np.nan)
     negative = negative_density(points.k, smile, slices.spread(chain.maturity))
     records["butterfly_violations"] = slices.how_many(negative)
+    return points
 
 
 def _width(slices: Groups, points: _Points, maturity: np.ndarray) -> np.ndarray:
@@ -214,22 +217,29 @@ def _of_sufficient_slices(
     return points if keep.all() else points.take(keep)
 
 
-def _measure_smiles(records: np.ndarray) -> None:
-    """Fill in what follows from the fitted smiles alone."""
+def _add_strips(
+    records: np.ndarray, slices: Groups, points: _Points, settings: SurfaceSettings
+) -> None:
+    fitted = np.flatnonzero(slices.count)
+    maturity = records["maturity"][fitted]
+    if settings.vs_rule == "mid-vols":
+        smiles = Groups.of_runs(slices.label)
+        strip = integrate_joined_points(smiles, points.k, points.vol, maturity)
+    else:
+        splines = splines_of(records)
+        low, high = splines.low[fitted], splines.high[fitted]
+        strip = integrate(lambda k: splines.vol(fitted[:, None], k), low, high, maturity)
+    records["vs_variance"][fitted] = strip.vs_variance
+    records["wing_share"][fitted] = strip.wing_share
+
+
+def _add_shapes(records: np.ndarray) -> None:
+    """Fill in each smile's expansion at the money, and compare it with the one before."""
     fitted = quotes_used(records) > 0
     smiles = records[fitted]
-    splines, rows = splines_of(smiles), np.arange(smiles.size)
-    at_the_money = splines.shape(rows, np.zeros(smiles.size))
-    strip = integrate(
-        lambda k: splines.vol(rows[:, None], k), splines.low, splines.high, smiles["maturity"]
-    )
-    days = Groups.of_runs(smiles["date"])
-    for name, values in {
-        "atm_vol": at_the_money.vol,
-        "skew": at_the_money.skew,
-        "curvature": at_the_money.curvature,
-        "vs_variance": strip.vs_variance,
-        "wing_share": strip.wing_share,
-        "calendar_violation": calendar_violations(splines, days, smiles["maturity"]),
-    }.items():
-        records[name][fitted] = values
+    splines, days = splines_of(smiles), Groups.of_runs(smiles["date"])
+    at_the_money = splines.shape(np.arange(smiles.size), np.zeros(smiles.size))
+    records["atm_vol"][fitted] = at_the_money.vol
+    records["skew"][fitted] = at_the_money.skew
+    records["curvature"][fitted] = at_the_money.curvature
+    records["calendar_violation"][fitted] = calendar_violations(splines, days, smiles["maturity"])

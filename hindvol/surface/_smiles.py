@@ -1,6 +1,6 @@
 """The fitted smiles of listed expiries, day by day."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -23,12 +23,19 @@ from hindvol.surface._term import (
     parse_maturities,
     points_at,
 )
-from hindvol.surface._wording import listing
+from hindvol.surface._wording import listing, plural
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SHORT_MATURITIES = ("1w", "2w", "3w")
+# Monthly expiries give 1/6 at one month, and 1/24 at two.
+_LOOSE_BRACKET = 0.1
+_VS_RULE_NOTES = {
+    "log-strip": "VS rates are the log strip of each smile, flat beyond the quoted strikes.",
+    "mid-vols": "VS rates are the log strip of interpolated mid vols, flat beyond the strikes.",
+    "cboe": "VS rates follow Cboe's VIX rule, which stops at two consecutive zero bids.",
+}
 _BUCKET_ENDS = {"to 1w": 7 / 365, "1w to 1m": 1 / 12, "1m to 3m": 0.25, "3m to 1y": 1.0}
 
 
@@ -92,18 +99,14 @@ class Smiles(Result):
         smile = move_smile(slices["atm_vol"], slices["skew"], slices["curvature"], move)
         by_cboe = self.settings.vs_rule == "cboe"
         vs_variance = move(slices["cboe_variance" if by_cboe else "vs_variance"])
-        notes = [_vs_rule_note(by_cboe)]
-        missing = smile["atm_vol"].isna().sum()
-        if (missing == len(dates)).all():
+        if smile["atm_vol"].isna().all(axis=None):
             raise InsufficientDataError(
                 f"No day has expiries on both sides of {listing(wanted)}. {self._span()}"
             )
-        if missing.any():
-            counts = ", ".join(f"{listing([t])} on {n:,}" for t, n in missing[missing > 0].items())
-            notes.append(
-                f"Nothing is extrapolated, so a maturity that the expiries do not bracket is "
-                f"missing: {counts} of the {len(dates):,} days."
-            )
+        notes = [
+            _VS_RULE_NOTES[self.settings.vs_rule],
+            *_interpolation_notes(move(slices["maturity"])),
+        ]
         wings = move(slices["vs_variance"] * slices["wing_share"]) / move(slices["vs_variance"])
         warnings = [caution(text) for text in wing_warnings(wings.median())]
         return SurfaceHistory(
@@ -198,7 +201,18 @@ def _slice_keys(dates: ArrayLike, expiries: ArrayLike, am_settled: ArrayLike) ->
     return date * 2**24 + expiry * 2 + ~np.asarray(am_settled, dtype=bool)
 
 
-def _vs_rule_note(by_cboe: bool) -> str:
-    if by_cboe:
-        return "VS rates follow Cboe's VIX rule, which stops at two consecutive zero bids."
-    return "VS rates are the log strip of each smile, with flat vols beyond the quoted strikes."
+def _interpolation_notes(maturity: pd.DataFrame) -> Iterator[str]:
+    """From the history of the expiries' own maturities, interpolated as if they were variances."""
+    # This is (T − T1)(T2 − T)/T², to which the relative error of interpolating is proportional.
+    looseness = (maturity / maturity.columns.to_numpy() - 1).mean()
+    if (loose := looseness.index[looseness > _LOOSE_BRACKET]).size:
+        yield (
+            f"At {listing(loose)} the neighbouring expiries are far apart, and interpolating "
+            "between them damps the daily changes."
+        )
+    if (missing := maturity.isna().sum()).any():
+        counts = ", ".join(f"{listing([t])} on {n:,}" for t, n in missing[missing > 0].items())
+        yield (
+            "Nothing is extrapolated, so a maturity that the expiries do not bracket is missing: "
+            f"{counts} of {plural(len(maturity), 'day')}."
+        )

@@ -40,7 +40,9 @@ VS_CURVES = Question(
     "Ingest a VS term structure, Cboe's volatility indexes, option chains or an implied-vol grid.",
     "days covered, maturities a day and kind of data",
 )
-FUTURES = Question("futures", {"futures": 1.0}, "Ingest futures.")
+FUTURES = Question(
+    "futures", {"futures": 1.0}, "Ingest Cboe's VIX futures files, or run `hindvol fetch`."
+)
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ outermost quoted strikes this is Gauss-Legendre quadrature. Beyond them the vol 
 the integral has a closed form, so the strip is never cut off.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,15 +13,18 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import ndtr
+from scipy.special import ndtr, roots_sh_legendre
 
 from hindvol._core.errors import InputError
+from hindvol.surface._groups import Groups
 from hindvol.surface._wording import listing
 
-_ROOTS, _ROOT_WEIGHTS = np.polynomial.legendre.leggauss(20)
-_NODES, _WEIGHTS = (_ROOTS + 1) / 2, _ROOT_WEIGHTS / 2
+# On each side of the money. A smile with a kink at every strike needs many more.
+_SMOOTH_NODES, _KINKED_NODES = 20, 256
 _SMILES_PER_BLOCK = 256
 _LARGE_WING_SHARE = 0.05
+
+_gauss_legendre = functools.cache(roots_sh_legendre)
 
 
 @dataclass(frozen=True)
@@ -86,26 +90,47 @@ def integrate(
     low: np.ndarray,
     high: np.ndarray,
     maturity: np.ndarray,
+    nodes_a_side: int = _SMOOTH_NODES,
 ) -> LogStrip:
     """The strip of smiles quoted from ln(K/F) = ``low`` ≤ 0 to ``high`` ≥ 0.
 
     ``vol_at`` takes ln(K/F) with a row for each smile.
     """
+    nodes, node_weights = _gauss_legendre(nodes_a_side)
     root = np.sqrt(maturity)[:, None]
     ends = np.column_stack([low, np.zeros_like(low), high])
     left, centre, right = (vol_at(ends) * root).T
     # Nodes even in asinh(k/σ√T) crowd near the money, where the value is, at every maturity.
     reach = np.arcsinh(ends[:, ::2] / centre[:, None])[:, :, None]
-    sinh = np.sinh(reach * _NODES).reshape(len(low), 2 * _NODES.size)
-    weights = (np.abs(reach) * _WEIGHTS).reshape(sinh.shape) * np.sqrt(1 + sinh * sinh)
+    sinh = np.sinh(reach * nodes).reshape(len(low), 2 * nodes_a_side)
+    weights = (np.abs(reach) * node_weights).reshape(sinh.shape) * np.sqrt(1 + sinh * sinh)
     k = centre[:, None] * sinh
     total_vol = vol_at(k) * root
-    side = np.repeat([-1.0, 1.0], _NODES.size)
+    side = np.repeat([-1.0, 1.0], nodes_a_side)
     d2 = -k / total_vol - 0.5 * total_vol
     per_strike = side * (np.exp(-k) * ndtr(side * (d2 + total_vol)) - ndtr(side * d2))
     quoted = centre * (weights * per_strike).sum(axis=1)
     wings = _flat_wing(low, left, -1.0) + _flat_wing(high, right, 1.0)
     return LogStrip(2 * (quoted + wings) / maturity, wings / (quoted + wings))
+
+
+def integrate_joined_points(
+    smiles: Groups, k: np.ndarray, vol: np.ndarray, maturity: np.ndarray
+) -> LogStrip:
+    """The strip of smiles whose vols at k = ln(K/F), two or more each, are joined by lines."""
+    first = smiles.first[:, None]
+    last = first + smiles.count[:, None] - 1
+    # Complex numbers sort by their real part and then their imaginary one, with no rounding.
+    places = smiles.label + 1j * k
+
+    def vol_at(wanted: np.ndarray) -> np.ndarray:
+        after = np.searchsorted(places, np.arange(smiles.size)[:, None] + 1j * wanted)
+        after = after.clip(first + 1, last)
+        share = (wanted - k[after - 1]) / (k[after] - k[after - 1])
+        return vol[after - 1] + share.clip(0, 1) * (vol[after] - vol[after - 1])
+
+    low, high = np.minimum(smiles.min(k), 0), np.maximum(smiles.max(k), 0)
+    return integrate(vol_at, low, high, maturity, _KINKED_NODES)
 
 
 def _flat_wing(edge: np.ndarray, total_vol: np.ndarray, side: float) -> np.ndarray:

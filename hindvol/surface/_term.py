@@ -1,6 +1,7 @@
 """Interpolation in maturity: total variance is linear in T, and nothing is extrapolated."""
 
 from collections.abc import Callable, Iterable
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from hindvol._core.conventions import parse_tenor
 from hindvol._core.errors import InputError
 
 Maturities = str | float | Iterable[str | float]
-_Values = pd.Series | pd.DataFrame
+_Values: TypeAlias = pd.Series | pd.DataFrame
 STANDARD_MATURITIES = ("1m", "2m", "3m", "6m", "9m", "1y", "18m", "2y")
 # Years; less than a minute, and more than the rounding of a maturity written in a file.
 _SAME = 1e-6

@@ -2,27 +2,29 @@
 
 import dataclasses
 import functools
+import hashlib
+import json
 import math
 import numbers
+import os
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
-from hindvol._core.conventions import CALENDAR_DAYS, TRADING_DAYS
+from hindvol._core.conventions import CALENDAR_DAYS, TRADING_DAYS, tenor_label
 from hindvol._core.errors import InputError
-from hindvol._core.result import Result
+from hindvol._core.parallel import Progress
+from hindvol._core.result import Result, to_plain
 from hindvol.data._calendars import DateLike, sessions
 from hindvol.data._schema import SIMULATED, Batch
+from hindvol.data._simulated_saving import refuse_other_data, with_progress, write_truth
 from hindvol.data._simulated_tables import TABLE_NAMES, Path, Terms, simulated_rows
-from hindvol.data._simulated_world import (
-    DAY,
-    World,
-    make_world,
-    true_spot_statistics,
-    true_vs_covariance,
-)
+from hindvol.data._simulated_truth import MarketTruth
+from hindvol.data._simulated_world import DAY, World, make_world
+from hindvol.data._store import Ingest, Store, as_store
 from hindvol.data._symbols import normalize_symbol, vix_symbol
 from hindvol.models._curve import Maturities, as_maturities
 from hindvol.models._kernels import Array
@@ -38,6 +40,7 @@ _FIRST_DAY = pd.Timestamp("2006-01-03")
 _FIRST_SPOT = 1000.0
 _MOST_YEARS = 190
 _MATURITIES = ("1m", "2m", "3m", "6m", "9m", "1y", "2y")
+_ALL_TABLES = tuple(TABLE_NAMES)
 _STRIKES, _EXPIRIES = 16, 5
 
 # Close to the S&P 500 in vol of VS vol and skew. Bergomi's sets are made for pricing: over a long
@@ -51,48 +54,6 @@ _MODEL = TwoFactor(
     spot_short_correlation=-0.75,
     spot_long_correlation=-0.45,
 )
-
-
-@dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class MarketTruth(Result):
-    """The settings of a simulated market, and what each estimator tends to in an endless history.
-
-    These are means over the long-run law of the variance curve, found by quadrature. They differ
-    by a few percent from the model's values for a flat curve.
-    """
-
-    parameters: dict[str, Any]
-    """The model's parameters and the other settings, by name."""
-    _world: World
-    _maturities: tuple[float, ...]
-
-    @property
-    def title(self) -> str:
-        return "True values of the simulated market"
-
-    def summary(self) -> pd.DataFrame:
-        """By maturity: the mean implied values, and the limits of the daily estimators."""
-        variance = np.diag(self.vs_covariance())
-        table = true_spot_statistics(self._world, self._maturities).assign(
-            variance_of_vs_variance=variance, vol_of_vs_vol=np.sqrt(variance) / 2
-        )
-        table.insert(0, "vs_variance", self._world.long_run_vol**2)
-        return table
-
-    def tables(self) -> dict[str, pd.DataFrame]:
-        values = pd.Series(self.parameters, dtype=float, name="value").rename_axis("parameter")
-        return {"summary": self.summary(), "parameters": values.to_frame()}
-
-    def vs_covariance(self, sessions: int = 1) -> pd.DataFrame:
-        """The annualised covariance of changes in ln VS variance over so many sessions."""
-        _require("sessions", sessions, 1, math.inf, whole=True)
-        return true_vs_covariance(self._world, self._maturities, sessions).copy()
-
-    def vs_correlation(self, sessions: int = 1) -> pd.DataFrame:
-        """The correlation of those changes between maturities."""
-        covariance = self.vs_covariance(sessions)
-        scale = np.sqrt(np.diag(covariance))
-        return covariance / np.outer(scale, scale)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -153,14 +114,12 @@ class SimulatedMarket(Result):
         end: DateLike | None = None,
     ) -> pd.DataFrame:
         """One table as ``Store.read`` would give it. The arguments are those of ``batches``."""
-        import pyarrow as pa
-
         made = self.batches([name], strikes=strikes, expiries=expiries, start=start, end=end)
         return pa.concat_tables(batch.rows for batch in made).to_pandas(date_as_object=False)
 
     def batches(
         self,
-        tables: Iterable[str] = TABLE_NAMES,
+        tables: Iterable[str] = _ALL_TABLES,
         *,
         symbol: str = "SIM",
         strikes: int = _STRIKES,
@@ -175,15 +134,11 @@ class SimulatedMarket(Result):
         moves. The index and the VIX list ``expiries`` monthly option expiries, and the index also
         five quarterly ones.
         """
-        names = [tables] if isinstance(tables, str) else list(tables)
-        if unknown := [name for name in names if name not in TABLE_NAMES]:
-            raise InputError(
-                f"A simulated market has no table {unknown[0]!r}. "
-                f"Choose from {', '.join(TABLE_NAMES)}."
-            )
+        names = _table_names(tables)
         _require("strikes", strikes, 4, 2000, whole=True)
         _require("expiries", expiries, 1, 60, whole=True)
         symbol, days = normalize_symbol(symbol), self._days(start, end)
+        fingerprint = self._fingerprint(strikes, expiries)
         return (
             Batch(
                 table=TABLE_NAMES[name],
@@ -191,10 +146,36 @@ class SimulatedMarket(Result):
                 source=SIMULATED,
                 rows=rows,
                 origin=f"simulated market, seed {self._path.terms.seed}",
+                sha256=fingerprint,
             )
             for name in names
             for rows in simulated_rows(self._path, name, days, strikes, expiries)
         )
+
+    def save(
+        self,
+        store: Store | str | os.PathLike[str],
+        *,
+        symbol: str = "SIM",
+        tables: Iterable[str] = _ALL_TABLES,
+        strikes: int = _STRIKES,
+        expiries: int = _EXPIRIES,
+        progress: Progress | None = None,
+    ) -> Ingest:
+        """Write the tables to a store, and the truth to ``simulated/<symbol>.json`` in it.
+
+        The arguments are those of ``batches``. Saving the same market again changes nothing, and
+        a symbol that holds any other data is refused.
+        """
+        store, symbol, names = as_store(store), normalize_symbol(symbol), _table_names(tables)
+        batches = self.batches(names, symbol=symbol, strikes=strikes, expiries=expiries)
+        refuse_other_data(store, symbol, self._fingerprint(strikes, expiries))
+        truth = self.to_dict()
+        if progress:
+            months = self._path.dates.to_period("M").nunique()
+            total = sum(months if name.endswith("quotes") else 1 for name in names)
+            batches = with_progress(batches, total, progress)
+        return write_truth(store, symbol, truth, store.write(batches))
 
     def summary(self) -> pd.DataFrame:
         """The true values, by maturity."""
@@ -206,7 +187,6 @@ class SimulatedMarket(Result):
     def plot(self) -> "Figure":
         """The index, and its shortest and longest VS vols."""
         from hindvol._core import charts
-        from hindvol._core.conventions import tenor_label
 
         figure, (top, bottom) = charts.new_panels(
             [("Date", "Index (points)", self.title), ("Date", "VS volatility (%)", "")]
@@ -223,6 +203,12 @@ class SimulatedMarket(Result):
     @functools.cached_property
     def _smiles(self) -> ModelSmiles:
         return self._path.world.smiles(self._path.states, self._path.maturities)
+
+    def _fingerprint(self, strikes: int, expiries: int) -> str:
+        """A hash of everything that decides the rows, which stands in for that of a file."""
+        path = self._path
+        settings = self.truth.parameters, path.maturities, len(path.dates), strikes, expiries
+        return hashlib.sha256(json.dumps(to_plain(settings)).encode("utf-8")).hexdigest()
 
     def _history(self, values: Array) -> pd.DataFrame:
         maturities = pd.Index(self._path.maturities, name="maturity")
@@ -315,23 +301,36 @@ def _session_dates(count: int) -> pd.DatetimeIndex:
     return sessions(_CALENDAR, _FIRST_DAY, last)[:count].rename("date")
 
 
-def _parameters(world: World, terms: Terms) -> dict[str, Any]:
+def _parameters(world: World, terms: Terms) -> dict[str, float | None]:
     tails = world.tails
-    return {
+    values = {
         **dataclasses.asdict(world.model),
         "long_run_vol": world.long_run_vol,
-        "left_tail_index": None if tails is None else tails.left_index,
-        "right_tail_index": None if tails is None else tails._right_index,
+        "left_tail_index": tails and tails.left_index,
+        "right_tail_index": tails and tails._right_index,
+        "up_probability": tails and tails.up_probability,
         "variance_premium": world.variance_premium,
         "spot_correlation_scale": world.correlation_scale,
         **dataclasses.asdict(terms),
     }
+    # As floats, so that a setting of 0 and one of 0.0 make the same market.
+    plain = {name: None if value is None else float(value) for name, value in values.items()}
+    return plain | {"seed": int(terms.seed)}
+
+
+def _table_names(tables: Iterable[str]) -> list[str]:
+    names = [name.replace("-", "_") for name in ([tables] if isinstance(tables, str) else tables)]
+    if not names or not set(names) <= set(TABLE_NAMES):
+        raise InputError(
+            f"{', '.join(names) or 'Nothing'} is not a choice of simulated tables. "
+            f"Choose from {', '.join(TABLE_NAMES)}."
+        )
+    return list(dict.fromkeys(names))
 
 
 def _require(name: str, value: Any, least: float, most: float, *, whole: bool = False) -> None:
-    if not (
-        isinstance(value, numbers.Integral if whole else numbers.Real) and least <= value <= most
-    ):  # type: ignore[operator]
+    is_number = isinstance(value, numbers.Integral if whole else numbers.Real)
+    if not (is_number and least <= value <= most):
         kind = "a whole number" if whole else "a decimal number"
         span = f"from {least:.3g} to {most:g}" if most < math.inf else f"of at least {least:g}"
         raise InputError(f"--{name.replace('_', '-')} must be {kind} {span}, not {value!r}.")

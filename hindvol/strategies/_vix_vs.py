@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from hindvol._core.errors import InputError
 from hindvol.backtest._as_of import AsOf
@@ -99,7 +99,7 @@ class VixVsVs(Strategy):
             book.skip(quote)
             return trades
         book.record(**quote.signals())
-        taken = {month for trade in trades for month in book.memory[trade.number].live}
+        taken = {month for trade in trades for month in _packages(book)[trade.number].live}
         if taken.isdisjoint(quote.months):
             trades += self._open(market, book, quote)
         return trades
@@ -133,20 +133,27 @@ class VixVsVs(Strategy):
         bases = {month: month.basis(market, market.vs_curve) for month in months}
         package = Package(months, size, replications, self.model, bases)
         trade = book.open(package.legs(market, {}), **_terms(market, quote, package))
-        book.memory[trade.number] = package
+        _packages(book)[trade.number] = package
         return [trade]
 
     def _manage(self, market: AsOf, book: Book, trade: Trade) -> Trade:
         """Offset each month of the VS as its future settles, or all of them when it pays to."""
-        package: Package = book.memory[trade.number]
+        package = _packages(book)[trade.number]
         while package.live and package.live[0].expiry <= market.date:
             _record_settlement(market, book, trade, package)
             package = dataclasses.replace(package, settled=package.settled + 1)
         if self.unwind == "early" and _spread_left(market, package) <= self.exit_spread:
             book.record(unwound_trade=trade.number)
             package = dataclasses.replace(package, unwound=True)
-        book.memory[trade.number] = package
+        if package is _packages(book)[trade.number] and package.replications:
+            return trade
+        _packages(book)[trade.number] = package
         return trade.with_legs(package.legs(market, dict(trade.legs)))
+
+
+def _packages(book: Book) -> dict[int, Package]:
+    """The package behind each trade, by the trade's number."""
+    return book.memory.setdefault("packages", {})
 
 
 def _spread_left(market: AsOf, package: Package) -> float:
@@ -159,7 +166,7 @@ def _spread_left(market: AsOf, package: Package) -> float:
     return math.copysign(1, package.size) * (mean_vol(months, vix) - mean_vol(months, index))
 
 
-def _terms(market: AsOf, quote: GroupQuote, package: Package) -> dict[str, object]:
+def _terms(market: AsOf, quote: GroupQuote, package: Package) -> dict[str, Any]:
     """What a package locks in, for the ledger."""
     months, portfolios = quote.months, package.replications.values()
     traded = [portfolio.price / POINTS**2 for portfolio in portfolios] or quote.vix
@@ -182,11 +189,14 @@ def _record_settlement(market: AsOf, book: Book, trade: Trade, package: Package)
     month, curve = package.live[0], market.vs_curve
     portfolio = package.replications.get(month)
     basis = month.basis(market, curve) if curve else math.nan
+    variance = index_forward(curve, 0.0) if curve else math.nan
+    day_count = month.day_count_gap(market) * variance
     book.record(
         settled_trade=trade.number,
         settled_expiry=month.expiry,
         settled_size=package.size * month.years,
         settled_holds_to=portfolio.holds_to if portfolio else math.nan,
-        settled_index_variance=index_forward(curve, 0.0) if curve else math.nan,
-        settled_open_gamma=package.size * (basis - package.first_bases[month]),
+        settled_index_variance=variance,
+        settled_day_count=package.size * day_count,
+        settled_open_gamma=package.size * (basis - package.first_bases[month] - day_count),
     )

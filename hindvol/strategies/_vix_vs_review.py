@@ -19,10 +19,12 @@ if TYPE_CHECKING:
     from hindvol.strategies._vix_vs import VixVsVs
 
 _LEVELS = ["futures_vol", "vix_vol", "index_vol", "spread", "interpolation_error"]
-_SETTLEMENT = ["trade", "expiry", "size", "holds_to", "index_variance", "open_gamma"]
-_PARTS = ["edge", "open_gamma", "settlement_basis", "other", "costs", "pnl"]
+_SETTLEMENT = ["trade", "expiry", "size", "holds_to", "index_variance", "day_count", "open_gamma"]
+_PARTS = ["edge", "day_count", "open_gamma", "settlement_basis", "other", "costs", "pnl"]
 # Beyond this share of trades, interpolation error is worth a warning.
 _DOUBTFUL_SHARE = 0.1
+_FLEETING_SHARE = 0.25
+_FEW_TRADES = 10
 
 
 def review_vix_vs(strategy: "VixVsVs", backtest: Backtest, market: Market) -> Review:
@@ -40,6 +42,8 @@ def review_vix_vs(strategy: "VixVsVs", backtest: Backtest, market: Market) -> Re
         "the index's over the same days, in vol points. Both count ACT/365; the VS is sized and "
         "settled at 252 returns a year."
     ]
+    if left_out := int(quoted["strikes_left_out"].sum()):
+        notes.append(f"Left out {left_out:,} VIX option quotes as too wide, stale or impossible.")
     warnings = [NO_ARBITRAGE] if "model" in spreads else []
     if not backtest.trades.empty:
         settlements = _settlements(backtest, market)
@@ -47,7 +51,7 @@ def review_vix_vs(strategy: "VixVsVs", backtest: Backtest, market: Market) -> Re
         groups = packages.groupby(["convexity", "side"])
         tables["packages"] = groups[_PARTS].sum().assign(trades=groups.size())
         notes += _notes(backtest, settlements)
-        warnings += _warnings(backtest.trades, settlements)
+        warnings += _warnings(backtest, quoted["spread"], settlements)
     return Review(tables=tables, notes=tuple(notes), warnings=tuple(warnings))
 
 
@@ -84,7 +88,7 @@ def _settlements(backtest: Backtest, market: Market) -> pd.DataFrame:
 
 def _packages(backtest: Backtest, settlements: pd.DataFrame) -> pd.DataFrame:
     trades = backtest.trades
-    settled = settlements.groupby("trade")[["open_gamma", "settlement_basis"]].sum()
+    settled = settlements.groupby("trade")[["day_count", "open_gamma", "settlement_basis"]].sum()
     parts = settled.reindex(trades.index, fill_value=0.0).assign(
         edge=trades["edge"], costs=trades[TRADING_COSTS] + trades[FINANCING]
     )
@@ -102,9 +106,10 @@ def _notes(backtest: Backtest, settlements: pd.DataFrame) -> Iterator[str]:
     yield (
         "The edge is the spread locked in at mid. Open gamma is the P&L of the "
         f"{trades['open_sessions'].mean():.1f} returns a package that fall between a VIX expiry "
-        "and the listed index expiry. The settlement basis is the VS curve's 30-day variance at "
-        "the close less the VIX settlement's. Other is the replication's gap to the parabola, or "
-        "realized against model convexity, with early unwinding, lags and trades still open."
+        "and the listed index expiry, and day count is the weekend that the curve charges for "
+        "among them. The settlement basis is the VS curve's 30-day variance at the close less the "
+        "VIX settlement's. Other is the replication's gap to the parabola, or realized against "
+        "model convexity, with early unwinding, lags and trades still open."
     )
     if (bought := trades["holds_to"].replace(np.inf, np.nan).dropna()).size:
         yield (
@@ -113,7 +118,20 @@ def _notes(backtest: Backtest, settlements: pd.DataFrame) -> Iterator[str]:
         )
 
 
-def _warnings(trades: pd.DataFrame, settlements: pd.DataFrame) -> Iterator[str]:
+def _warnings(backtest: Backtest, spread: pd.Series, settlements: pd.DataFrame) -> Iterator[str]:
+    trades = backtest.trades
+    if len(trades) < _FEW_TRADES:
+        yield f"The result rests on only {len(trades)} package(s), however many days it spans."
+    entries = pd.DataFrame({"now": spread, "next": spread.shift(-1)}).reindex(trades["opened"])
+    entries = entries.dropna()
+    if not backtest.lag and len(entries):
+        gone = 1 - (entries["next"] * np.sign(entries["now"])).sum() / entries["now"].abs().sum()
+        if gone > _FLEETING_SHARE:
+            yield (
+                f"{min(gone, 1):.0%} of the spread at entry was gone a day later. Noisy VS curves "
+                "and closes taken at different times do that, and cannot be traded: compare a "
+                "run with --lag 1."
+            )
     doubtful = ~(trades["traded_spread"].abs() > trades["interpolation_error"])
     if doubtful.mean() > _DOUBTFUL_SHARE:
         yield (

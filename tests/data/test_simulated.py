@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 from hindvol import InputError
+from hindvol.data import ingest
 from hindvol.data._calendars import one_day_steps
 from hindvol.data._schema import SIMULATED, TABLES
 from hindvol.data._simulated import simulate_market
@@ -179,6 +180,32 @@ def test_every_table_goes_into_a_store_as_simulated(tmp_path):
     pd.testing.assert_frame_equal(
         store.read("quotes", "SIM"), market.table("quotes"), check_dtype=False
     )
+
+
+def test_saving_writes_the_truth_and_never_mixes_markets(tmp_path):
+    market, store, steps = simulate_market(0.1, realized_ssr=1.5), Store(tmp_path), []
+    tables = ["prices", "vix-quotes"]
+    outcome = market.save(tmp_path, tables=tables, progress=lambda *step: steps.append(step))
+    file = tmp_path / "simulated" / "SIM.json"
+    assert steps == [(1, 3), (2, 3), (3, 3)]
+    assert str(file) in outcome.notes[-1]
+    assert json.loads(file.read_text(encoding="utf-8"))["summary"][0]["ssr"] == pytest.approx(1.5)
+    assert not simulate_market(0.1, realized_ssr=1.5, rate=0).save(store, tables=tables).changed
+    assert market.save(store, tables="vs_curves").changed
+    catalog = store.catalog()
+    with pytest.raises(InputError, match="--symbol or --store"):
+        simulate_market(0.1, realized_ssr=1.5, seed=1).save(store)
+    with pytest.raises(InputError, match="--symbol or --store"):
+        market.save(store, strikes=30)
+    pd.testing.assert_frame_equal(store.catalog(), catalog)
+
+
+def test_a_simulated_vix_does_not_join_a_real_one(tmp_path):
+    file = tmp_path / "closes.csv"
+    file.write_text("date,close\n2024-01-02,13\n2024-01-03,14\n", encoding="utf-8")
+    ingest(file, tmp_path / "store", symbol="ABC-VIX")
+    with pytest.raises(InputError, match=r"VIX in .* \(closes.csv\)"):
+        simulate_market(0.1).save(tmp_path / "store", symbol="ABC")
 
 
 def test_it_is_a_result():

@@ -43,6 +43,16 @@ class Month:
         """The returns that only one of the two markets covers at the start of the month."""
         return abs(market.session_of(self.expiry) - market.session_of(self.start))
 
+    def day_count_gap(self, market: AsOf) -> float:
+        """Years of returns less ACT/365 years, from the VS's start to the VIX's expiry.
+
+        From a Friday to a Wednesday the curve charges for five days, and three returns accrue.
+        """
+        if self.expiry <= self.start:
+            return 0.0
+        days = (self.expiry - self.start).days
+        return self.open_sessions(market) / TRADING_DAYS - days / CALENDAR_DAYS
+
     def basis(self, market: AsOf, curve: VsQuotes) -> float:
         """The VS's total variance, realized and to come, less the share that the VIX hedges."""
         near, far = (curve.total_variance(market.years_to(day)) for day in (self.start, self.end))

@@ -57,6 +57,7 @@ class GroupQuote:
             "index_vol": self.index_vol,
             "spread": self.spread(self.vix),
             "interpolation_error": POINTS**2 * self.index_error / (2 * self.index_vol),
+            "strikes_left_out": sum(strip.left_out for strip in self.strips),
         }
 
     def replicate(

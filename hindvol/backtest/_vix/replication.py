@@ -31,6 +31,8 @@ class Strip:
     is_call: NDArray[np.bool_]
     bids: Floats
     asks: Floats
+    left_out: int = 0
+    """Strikes whose quotes are too wide, stale or impossible."""
 
     @classmethod
     def of(cls, listing: Listing, rate: float = 0.0) -> "Strip":
@@ -42,12 +44,12 @@ class Strip:
             for side in (listing.bids, listing.asks)
         )
         intrinsic = _payoffs(np.array([future]), strikes, is_call)[0]
-        # Any other quote is stale or out of step with the future, and would look like free money.
-        possible = (asks > intrinsic) & (bids < np.where(is_call, future, strikes))
-        rows = np.flatnonzero(possible)
-        rows = rows[np.lexsort((intrinsic[rows], strikes[rows]))]
+        rows = np.lexsort((intrinsic, strikes))
         rows = rows[np.unique(strikes[rows], return_index=True)[1]]
-        return cls(future, listing.maturity, strikes[rows], is_call[rows], bids[rows], asks[rows])
+        time_values = (bids - intrinsic)[rows], (asks - intrinsic)[rows]
+        kept = rows[_is_credible(future, strikes[rows], intrinsic[rows] > 0, *time_values)]
+        quotes = (values[kept] for values in (strikes, is_call, bids, asks))
+        return cls(future, listing.maturity, *quotes, left_out=len(rows) - len(kept))
 
     def expected_square(self) -> float:
         """F² + 2∫P dK + 2∫C dK (7.98), on mid vols that are flat beyond the quotes.
@@ -55,11 +57,8 @@ class Strip:
         NaN with too few two-sided quotes.
         """
         terms = self.future, self.strikes, self.maturity, self.is_call
-        intrinsic = _payoffs(np.array([self.future]), self.strikes, self.is_call)[0]
         vols = implied_vol(np.stack([self.bids, self.asks]), *terms).mean(axis=0)
-        # In the money, a spread wider than the time value says nothing about the vol.
-        is_tight = self.asks - self.bids <= (self.asks + self.bids) / 2 - intrinsic
-        usable = np.isfinite(vols) & (self.bids > intrinsic) & (is_tight | (intrinsic == 0))
+        usable = np.isfinite(vols) & (self.bids > 0)
         if usable.sum() < LEAST_STRIKES:
             return math.nan
         knots, vols = np.log(self.strikes[usable] / self.future), vols[usable]
@@ -69,6 +68,19 @@ class Strip:
         ratios, smile = np.exp(rule.nodes), np.interp(rule.nodes, knots, vols)
         prices = black_price(1.0, ratios, self.maturity, smile, rule.nodes > 0)
         return self.future**2 * (1 + 2 * float(rule.integrate(prices * ratios)))
+
+
+def _is_credible(
+    future: float, strikes: Floats, in_the_money: NDArray[np.bool_], bids: Floats, asks: Floats
+) -> NDArray[np.bool_]:
+    """Which bids and asks of time value to believe. A linear programme would feast on the rest."""
+    # In the money, a spread wider than the time value says nothing about it.
+    is_tight = ~in_the_money | (asks - bids <= (asks + bids) / 2)
+    possible = is_tight & (asks > 0) & (bids < np.minimum(future, strikes))
+    # Time value falls away from the future, so a bid above an ask nearer to it is stale.
+    below, asks = strikes < future, np.where(possible, asks, np.inf)
+    nearer = np.minimum.accumulate(asks[below][::-1])[::-1], np.minimum.accumulate(asks[~below])
+    return possible & (bids <= np.concatenate(nearer))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

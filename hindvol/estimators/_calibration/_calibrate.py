@@ -8,7 +8,7 @@ import pandas as pd
 
 from hindvol._core.errors import caution
 from hindvol.data._calendars import Calendar
-from hindvol.estimators._bootstrap import SEED
+from hindvol.estimators._bootstrap import SEED, Interval
 from hindvol.estimators._calibration._fitted import (
     FittedModel,
     parameter_values,
@@ -18,10 +18,11 @@ from hindvol.estimators._calibration._identification import profile, too_wide
 from hindvol.estimators._calibration._minima import find_minima, refit
 from hindvol.estimators._calibration._moves import Moves, curve_moves
 from hindvol.estimators._calibration._objective import Curve, Objective, Target, maturities_needed
-from hindvol.estimators._calibration._resampling import DRAWS, Draws, resampled_means
+from hindvol.estimators._calibration._resampling import DRAWS, Draws
 from hindvol.estimators._calibration._solver import Array
 from hindvol.estimators._calibration._space import Bounds, Fixed, Space
-from hindvol.estimators._sample import Sampling
+from hindvol.estimators._estimate import Resampling, identity
+from hindvol.estimators._sample import PERIODS_PER_YEAR, Sampling
 from hindvol.models._model import Model
 
 if TYPE_CHECKING:
@@ -40,6 +41,7 @@ class Calibration(FittedModel):
     correlations: pd.DataFrame
     """By pair of maturities: the realized correlation, the model's, and model − realized."""
     days_used: int
+    _draws: Draws
 
     @property
     def title(self) -> str:
@@ -95,7 +97,7 @@ def calibrate(
     With C the covariance per year of d ln V between maturities and ρ its correlations, it
     minimises mean (C_model/C_realized − 1)² over maturities plus mean (ρ_model − ρ_realized)²
     over pairs. The search is global and needs no starting point. ``target="variances"`` drops the
-    second term. ``curve="flat"`` ignores each day's slope of the curve. Both together give the
+    second term. ``curve="flat"`` ignores the slope of each day's curve and the reversion within a step. Both together give the
     method of Kouokap Youmbi, *2 Factors Stochastic Volatility Models*, (8), (12) and (13).
 
     ``atm_vol`` may stand in for ``vs_variance``. ``fixed`` maps names of parameters to values, and
@@ -131,7 +133,7 @@ def calibrate(
         on_bound=on_bound,
         unidentified=unidentified,
         fitted=_variance_table(objective, minima[0], moves, draws, seed),
-        correlations=_correlation_table(objective, minima[0]),
+        correlations=_correlation_table(objective, minima[0], moves.maturities),
         days_used=len(moves),
         _free=tuple(space.names),
         _draws=refits,
@@ -143,7 +145,7 @@ def calibrate(
         warnings=(
             *parameter_warnings(fitted_model, on_bound, unidentified, advice),
             *_misfit_warning(result),
-            *sample_warnings(moves),
+            *sample_warnings(moves, flat=objective.transfer is None),
         ),
     )
 
@@ -185,17 +187,17 @@ def method_note(objective: Objective) -> str:
     return f"Fitted to {target}, {curve}."
 
 
-def sample_warnings(moves: Moves) -> list[str]:
+def sample_warnings(moves: Moves, *, flat: bool) -> list[str]:
     warnings = []
     if moves.years < _SHORT_SAMPLE_YEARS:
         warnings.append(
             f"The fit rests on {len(moves)} {moves.sampling} changes, under a year of data, and "
             "its intervals may be too narrow."
         )
-    if moves.sampling != "daily":
+    if flat and moves.sampling != "daily":
         warnings.append(
-            f"The models describe instantaneous moves. In {moves.sampling} changes a fast factor "
-            "has partly reverted, so its fitted volatility is too low."
+            f"A flat-curve fit takes moves as instantaneous. In {moves.sampling} changes a fast "
+            "factor has partly reverted, so its fitted volatility is too low."
         )
     return [caution(warning) for warning in warnings]
 
@@ -206,7 +208,12 @@ def _variance_table(
     size = len(moves.maturities)
     realized = objective.realized[:size]
     modelled = objective.moments(objective.space.values(point), variances_only=True)
-    interval = resampled_means(moves.shocks**2, draws, seed).interval()
+    interval = Interval(*np.full((2, size), np.nan))
+    if draws:
+        per_year = PERIODS_PER_YEAR[moves.sampling]
+        interval = (
+            Resampling(seed, None).run(moves.shocks**2, identity, "log", None, per_year).interval()
+        )
     columns = {
         "realized": realized,
         "lower": interval.lower,
@@ -217,8 +224,8 @@ def _variance_table(
     return pd.DataFrame(columns, moves.index)
 
 
-def _correlation_table(objective: Objective, point: Array) -> pd.DataFrame:
-    pairs, years = objective.pairs, objective.maturities
+def _correlation_table(objective: Objective, point: Array, years: Array) -> pd.DataFrame:
+    pairs = objective.pairs
     realized = pairs.correlations(objective.realized)
     modelled = pairs.correlations(objective.moments(objective.space.values(point)))
     index = pd.MultiIndex.from_arrays(

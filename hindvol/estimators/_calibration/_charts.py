@@ -7,8 +7,7 @@ from matplotlib.figure import Figure
 
 from hindvol._core import charts
 from hindvol._core.charts import GUIDE, IMPLIED, REALIZED
-from hindvol.estimators._spot_vol import _SKEW_AXIS as SKEW_AXIS
-from hindvol.estimators._spot_vol import _SKEW_POINTS as SKEW_POINTS
+from hindvol.estimators._spot_vol import SKEW_AXIS, SKEW_POINTS
 
 
 def calibration_chart(name: str, fitted: pd.DataFrame, correlations: pd.DataFrame) -> Figure:
@@ -89,8 +88,8 @@ def ranking_chart(table: pd.DataFrame) -> Figure:
     places = np.arange(len(table))
     bars = {
         "in_sample": "In sample",
-        "out_of_sample": "In the next period",
-        "shape_error": "There, shape of variances only",
+        "out_of_sample": "Next period",
+        "shape_error": "Next period, shape only",
     }
     for shift, (column, label) in enumerate(bars.items(), start=-1):
         axes.barh(places + 0.27 * shift, 100 * table[column], height=0.25, label=label)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from hindvol._core.errors import caution
 from hindvol._core.result import Result
+from hindvol.estimators._bootstrap import Uncertainty
 from hindvol.estimators._calibration._resampling import Draws
 from hindvol.models._model import Model
 
@@ -22,13 +23,13 @@ class FittedModel(Result):
     on_bound: tuple[str, ...]
     unidentified: tuple[str, ...]
     _free: tuple[str, ...]
-    _draws: Draws
+    _draws: Draws | Uncertainty
     """Of the free parameters."""
     _ranges: dict[str, tuple[float, float]] = dataclasses.field(default_factory=dict)
     """The whole range of each parameter that the error does not depend on."""
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
-        """Block-bootstrap interval (lower, upper) of each parameter; NaN for a fixed one."""
+        """The interval (lower, upper) of each parameter; NaN for a fixed one."""
         interval = self._draws.interval(level)
         ends = np.column_stack([interval.lower, interval.upper])
         table = pd.DataFrame(ends, list(self._free), ["lower", "upper"])
@@ -40,13 +41,14 @@ class FittedModel(Result):
         """By parameter: estimate, 95% interval and status."""
         table = self.conf_int()
         table.insert(0, "estimate", self.params)
-        return table.assign(status=[self._status(name) for name in table.index])
+        return table.assign(status=[self._status(*row) for row in table["lower"].items()])
 
-    def _status(self, name: str) -> str:
+    def _status(self, name: str, lower: float) -> str:
         if name not in self._free:
             return "fixed"
         faults = {"on a bound": self.on_bound, "not identified": self.unidentified}
-        return ", ".join(fault for fault, names in faults.items() if name in names) or "identified"
+        found = ", ".join(fault for fault, names in faults.items() if name in names)
+        return found or ("fitted" if np.isnan(lower) else "identified")
 
 
 def parameter_values(model: Model, roles: Collection[str]) -> pd.Series:

@@ -35,6 +35,8 @@ class Moves:
     before: Array
     after: Array
     sampling: Sampling
+    calendar: Calendar
+    """The one that was used, never "auto"."""
     notes: tuple[str, ...]
 
     def __len__(self) -> int:
@@ -104,6 +106,7 @@ def curve_moves(
         before[whole][:, kept],
         after[whole][:, kept],
         sampling,
+        sample.calendar if isinstance(calendar, str) else calendar,
         tuple(filter(None, (period, lost, *notes))),
     )
 

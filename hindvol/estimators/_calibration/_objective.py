@@ -4,13 +4,13 @@ Moments are packed in one vector: the variance of each maturity, then the covari
 """
 
 import dataclasses
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from hindvol._core.errors import InputError
 from hindvol.estimators._calibration._moves import Moves
+from hindvol.estimators._calibration._observed import daily_weights, shifted_maturities
 from hindvol.estimators._calibration._resampling import Draws, resampled_means
 from hindvol.estimators._calibration._solver import Array, Residuals, Rows
 from hindvol.estimators._calibration._space import Space, Values
@@ -52,10 +52,12 @@ class Objective:
 
     space: Space
     target: Target
-    maturities: Array
+    pairs: Pairs
     realized: Array
     level: Array
     """The harmonic mean of each VS variance, for models whose vol of vol depends on it."""
+    maturities: Array
+    """Where the model's flat-curve formulas are evaluated."""
     transfer: Array | None
     """From covariances on a flat curve, ravelled, to the mean moments on the observed curves."""
 
@@ -68,24 +70,22 @@ class Objective:
         pairs, shocks = Pairs.of(len(moves.maturities)), moves.shocks
         realized = (shocks.T @ shocks)[pairs.rows, pairs.columns] / len(moves)
         level = 1 / np.mean(1 / moves.before, axis=0)
-        follows_curve = curve == "observed" and has_lognormal_forwards(space.model)
-        transfer = _transfer(moves, pairs) if follows_curve else None
-        return cls(space, target, moves.maturities, realized, level, transfer)
-
-    @cached_property
-    def pairs(self) -> Pairs:
-        return Pairs.of(len(self.maturities))
+        if not follows_curve(space.model, curve):
+            return cls(space, target, pairs, realized, level, moves.maturities, None)
+        transfer = _transfer(daily_weights(moves), pairs)
+        return cls(space, target, pairs, realized, level, shifted_maturities(moves), transfer)
 
     def moments(self, values: Values, *, variances_only: bool = False) -> Array:
         """The model's packed moments, with the leading axes of the values."""
         model, pairs = self.space.model._candidates(**values), self.pairs
         if self.transfer is None and variances_only:
             return model._flat_variance(self.maturities, self.level)
-        covariance = model._flat_covariance(self.maturities, self.level)
         if self.transfer is None:
+            covariance = model._flat_covariance(self.maturities, self.level)
             return covariance[..., pairs.rows, pairs.columns]
+        covariance = model._flat_covariance(self.maturities)
         transfer = self.transfer[:, : pairs.size] if variances_only else self.transfer
-        mapped = covariance.reshape(-1, pairs.size**2) @ transfer
+        mapped = covariance.reshape(-1, len(transfer)) @ transfer
         return mapped.reshape(*covariance.shape[:-2], -1)
 
     def errors(self, values: Values, realized: Array) -> Array:
@@ -133,21 +133,20 @@ class Objective:
 
     def _surprises(self, values: Values, moves: Moves) -> Array:
         model = self.space.model._candidates(**values)
-        covariance = model._flat_covariance(self.maturities, self.level)
         if self.transfer is None:
             scale = model._level_scale(moves.before) / model._level_scale(self.level)
             daily = self.pairs.products(np.broadcast_to(scale, moves.before.shape))
-            expected = daily * covariance[self.pairs.rows, self.pairs.columns]
+            expected = daily * self.moments(values)
         else:
-            weights = _curve_weights(moves)
+            weights, covariance = daily_weights(moves), model._flat_covariance(self.maturities)
             matrices = weights @ covariance @ weights.transpose(0, 2, 1)
             expected = matrices[:, self.pairs.rows, self.pairs.columns]
         return self.pairs.products(moves.shocks) - expected
 
 
-def has_lognormal_forwards(model: type[Model]) -> bool:
-    """Whether the vol of a forward variance is the model's kernel on every curve."""
-    return model._shocks is Model._shocks
+def follows_curve(model: type[Model], curve: Curve) -> bool:
+    """Whether the fit uses observed curves, which takes lognormal forward variances."""
+    return curve == "observed" and model._shocks is Model._shocks
 
 
 def maturities_needed(space: Space, target: Target) -> int:
@@ -163,22 +162,7 @@ def _rms(values: Array) -> Array:
     return np.sqrt((values**2).sum(axis=-1) / values.shape[-1])
 
 
-def _curve_weights(moves: Moves) -> Array:
-    """For each day, the matrix from d ln V on a flat curve to d ln V on that day's curve.
-
-    A VS weighs the move of each forward variance by that forward variance's share of its value.
-    Forward variances are taken as constant between maturities.
-    """
-    years = moves.maturities
-    spans = np.diff(years, prepend=0)
-    totals = moves.before * years
-    shares = np.diff(totals, prepend=0)[:, None, :] / totals[:, :, None] * np.tri(len(years))
-    to_forwards = (np.diag(years) - np.diag(years[:-1], -1)) / spans[:, None]
-    return shares @ to_forwards
-
-
-def _transfer(moves: Moves, pairs: Pairs) -> Array:
-    size = pairs.size
-    weights = _curve_weights(moves).reshape(len(moves), -1)
-    products = (weights.T @ weights / len(moves)).reshape(size, size, size, size)
-    return products[pairs.rows, :, pairs.columns, :].reshape(-1, size**2).T.copy()
+def _transfer(weights: Array, pairs: Pairs) -> Array:
+    flat = weights.reshape(len(weights), -1)
+    products = (flat.T @ flat / len(weights)).reshape(*weights.shape[1:], *weights.shape[1:])
+    return products[pairs.rows, :, pairs.columns, :].reshape(len(pairs.rows), -1).T.copy()

@@ -17,7 +17,13 @@ from hindvol.estimators._bootstrap import SEED
 from hindvol.estimators._calibration._calibrate import sample_warnings
 from hindvol.estimators._calibration._minima import find_minima
 from hindvol.estimators._calibration._moves import Moves, curve_moves
-from hindvol.estimators._calibration._objective import Curve, Objective, Target, maturities_needed
+from hindvol.estimators._calibration._objective import (
+    Curve,
+    Objective,
+    Target,
+    follows_curve,
+    maturities_needed,
+)
 from hindvol.estimators._calibration._resampling import DRAWS, Draws
 from hindvol.estimators._calibration._solver import Array
 from hindvol.estimators._calibration._space import Space
@@ -107,6 +113,7 @@ def rank_models(
     )
     scores = dict(zip(spaces, scored, strict=True))
     by_fold = pd.concat({name: score.folds for name, score in scores.items()}, names=["model"])
+    flat = not all(follows_curve(space.model, curve) for space in spaces.values())
     return ModelRanking(
         folds=by_fold,
         _table=_ranking_table(scores, spaces),
@@ -118,7 +125,7 @@ def rank_models(
             "Much of every model's error is the change in the level of vol of vol between "
             "periods. The shape error leaves that out.",
         ),
-        warnings=(*_unfit_warning(unfit), *sample_warnings(periods[0])),
+        warnings=(*_unfit_warning(unfit), *sample_warnings(periods[0], flat=flat)),
     )
 
 

@@ -18,7 +18,7 @@ from hindvol.estimators._calibration._calibrate import (
 )
 from hindvol.estimators._calibration._minima import find_minima
 from hindvol.estimators._calibration._moves import Moves
-from hindvol.estimators._calibration._objective import Curve, Objective, Target
+from hindvol.estimators._calibration._objective import Curve, Objective, Target, follows_curve
 from hindvol.estimators._calibration._space import Bounds, Fixed, Space
 from hindvol.estimators._history import Span, expected_count, span_length
 from hindvol.estimators._sample import LEAST_CHANGES, PERIODS_PER_YEAR, Sampling
@@ -93,6 +93,7 @@ def calibrate_rolling(
     ['vol_of_variance', 'reversion']
     """
     space = Space.of(model, ("dynamics",), fixed, bounds)
+    space.require_free()
     moves = moves_for(space, target, vs_variance, atm_vol, calendar, sampling)
     windows = _windows(moves, window, step)
     work = partial(_fit_window, space, target, curve)
@@ -102,6 +103,7 @@ def calibrate_rolling(
     on_bound = pd.DataFrame([names.isin(fit.on_bound) for fit in fits], dates, names)
     errors = pd.DataFrame([fit.errors for fit in fits], dates)
     errors.insert(0, "start", [one.previous[0] for one in windows])
+    flat = not follows_curve(space.model, curve)
     return RollingCalibration(
         model_name=space.model.name,
         params=pd.DataFrame([fit.values for fit in fits], dates, names),
@@ -112,7 +114,7 @@ def calibrate_rolling(
             fits[0].method,
             f"There are {len(windows)} windows of {len(windows[0]):,} changes.",
         ),
-        warnings=(*_bound_warning(on_bound), *sample_warnings(windows[0])),
+        warnings=(*_bound_warning(on_bound), *sample_warnings(windows[0], flat=flat)),
     )
 
 

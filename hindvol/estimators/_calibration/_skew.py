@@ -8,7 +8,7 @@ import pandas as pd
 
 from hindvol._core.errors import InputError, InsufficientDataError, caution
 from hindvol.data._calendars import Calendar
-from hindvol.estimators._bootstrap import SEED
+from hindvol.estimators._bootstrap import SEED, Interval
 from hindvol.estimators._calibration._calibrate import Calibration
 from hindvol.estimators._calibration._fitted import (
     FittedModel,
@@ -20,7 +20,7 @@ from hindvol.estimators._calibration._resampling import DRAWS, Draws, resampled_
 from hindvol.estimators._calibration._solver import Array, Residuals, Rows, descend, search
 from hindvol.estimators._calibration._space import Bounds, Fixed, Space
 from hindvol.estimators._calibration._spot_space import SpotSpace
-from hindvol.estimators._estimate import Estimate
+from hindvol.estimators._estimate import Estimate, Resampling, identity
 from hindvol.estimators._inputs import as_history, tenors
 from hindvol.estimators._sample import LEAST_CHANGES
 from hindvol.estimators._spot_vol import realized_ssr
@@ -30,8 +30,6 @@ from hindvol.models._model import Model
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# The skew wanders for months, so its mean is resampled in a few long blocks.
-_BLOCKS = 8
 _PENALTY = 100.0
 
 
@@ -99,12 +97,13 @@ def fit_skew(
     used = _used_maturities(history.columns, leave_out, len(space.free), given.name)
     years, market = history.columns.to_numpy(), history.mean().to_numpy()
     weights = used / np.sqrt((history**2).mean().to_numpy() * used.sum() + 1e-12)
-    means = resampled_means(history.to_numpy(), draws, seed + 1, len(history) // _BLOCKS)
+    interval = Resampling(seed, None).run(history.to_numpy(), identity, "linear").interval()
+    means = _mean_draws(history, interval, draws, seed)
 
     # Problem 0 is the sample, and each of the others pairs a resample with refitted dynamics.
     units = _Units.of(given, calibration, names, years, curve, draws)
     spot_space = SpotSpace.of(space, names, units.factor_correlations)
-    targets = np.vstack([market, np.where(np.isnan(means.values), market, means.values)])
+    targets = np.vstack([market, means.values])
     correlations = _solve(spot_space, units.skews, targets, weights)
     skews = np.einsum("nf,nfm->nm", correlations, units.skews)
     slopes = np.einsum("nf,nfm->nm", correlations, units.slopes)
@@ -118,7 +117,7 @@ def fit_skew(
     on_bound = tuple(names[i] for i in free if spot_space.on_bound(correlations[0])[i])
     unidentified = too_wide(space, refits.interval())
     realized = _realized(spot, atm_vol, history, calendar, seed)
-    interval, error = means.interval(), float(np.linalg.norm(weights * (skews[0] - market)))
+    error = float(np.linalg.norm(weights * (skews[0] - market)))
     fitted = {"market": market, "lower": interval.lower, "upper": interval.upper}
     fitted |= {"model": skews[0], "residual": skews[0] - market, "used": used}
     return SkewFit(
@@ -180,6 +179,17 @@ class _Units:
             slopes * _relative_to_first(many._flat_loadings(years), shape),
             np.array(pairs, dtype=float)[..., 0].transpose(2, 0, 1),
         )
+
+
+def _mean_draws(history: pd.DataFrame, interval: Interval, draws: int, seed: int) -> Draws:
+    """Resampled mean skews, stretched to ``interval``: the skew wanders for longer than a block."""
+    # Another seed than the calibration's, whose blocks need not be the same days.
+    means, centre = resampled_means(history.to_numpy(), draws, seed + 1), history.mean().to_numpy()
+    gaps = np.nan_to_num(means.values - centre)
+    narrow = Draws(gaps, means.blocks).interval()
+    with np.errstate(invalid="ignore", divide="ignore"):
+        stretch = (interval.upper - interval.lower) / (narrow.upper - narrow.lower)
+    return Draws(centre + gaps * np.where(np.isfinite(stretch), stretch, 1.0), means.blocks)
 
 
 def _dynamics(calibration: Calibration | None, draws: int) -> dict[str, Array]:

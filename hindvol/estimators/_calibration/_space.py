@@ -33,11 +33,11 @@ class Space:
     def of(
         cls,
         model: str | type[Model],
-        roles: Collection[str],
+        moved: Collection[str],
         fixed: Fixed | None = None,
         bounds: Bounds | None = None,
     ) -> "Space":
-        """The space of a model's parameters with these roles, checked against its domains."""
+        """The space of the parameters whose role or name is in ``moved``, checked."""
         model = as_model_class(model)
         declared = {parameter.name: parameter for parameter in model.parameters()}
         fixed, bounds = dict(fixed or {}), dict(bounds or {})
@@ -50,16 +50,20 @@ class Space:
         for name, value in fixed.items():
             declared[name]._check(value, model.name)
         for name, ends in bounds.items():
-            if name in fixed or declared[name].role not in roles:
+            if name in fixed or not {name, declared[name].role} & set(moved):
                 cause = "is fixed" if name in fixed else "is not part of this fit"
                 raise InputError(f"{name} {cause}, so it cannot be bounded. Drop its bounds.")
             declared[name] = _bounded(declared[name], ends, model.name)
-        free = {n: p for n, p in declared.items() if p.role in roles and n not in fixed}
+        free = {n: p for n, p in declared.items() if {n, p.role} & set(moved) and n not in fixed}
         return cls(model, _in_order(free, fixed, model._ordered), fixed)
 
     @property
     def names(self) -> list[str]:
         return [parameter.name for parameter in self.free]
+
+    def require_free(self) -> None:
+        if not self.free:
+            raise InputError("Every parameter is fixed, so there is nothing to fit. Free one.")
 
     def values(self, points: Array) -> Values:
         """Every parameter that is free or fixed, at points of shape (..., free parameters)."""

@@ -1,0 +1,1 @@
+"""The factors behind VS curves and VIX futures curves."""

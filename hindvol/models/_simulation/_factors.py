@@ -6,12 +6,15 @@ whose last axis holds the two factors; any axes before it are paths or days.
 
 import dataclasses
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hindvol.models._kernels import Array, mean_decay
-from hindvol.models._two_factor import TwoExponentials
+
+if TYPE_CHECKING:
+    from hindvol.models._two_factor import TwoExponentials
 
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 ROOT_LAGS = (1 + _POINTS) / 2
@@ -52,7 +55,7 @@ class Factors:
     spot_correlations: Array
 
     @classmethod
-    def of(cls, model: TwoExponentials) -> "Factors":
+    def of(cls, model: "TwoExponentials") -> "Factors":
         """The factors of a model."""
         parts = (
             model._factor_vols,

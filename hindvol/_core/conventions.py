@@ -1,8 +1,12 @@
-"""Day counts and the spelling of maturities."""
+"""Day counts, and the spelling of maturities and dates."""
 
+import datetime as dt
 import math
 import re
 from typing import Final
+
+import numpy as np
+import pandas as pd
 
 from hindvol._core.errors import InputError
 
@@ -11,6 +15,9 @@ TRADING_DAYS: Final = 252
 
 CALENDAR_DAYS: Final = 365
 """Maturities count ACT/365."""
+
+POINTS_95_105: Final = math.log(95 / 105)
+"""Times dσ/d ln K, the vol of the 95% strike less that of the 105% strike."""
 
 _TENOR = re.compile(
     r"(\d+(?:\.\d*)?|\.\d+)\s*(?:(d)(?:ays?)?|(w)(?:ks?|eeks?)?|(m)(?:os?|ths?|onths?)?"
@@ -49,3 +56,20 @@ def tenor_label(years: float) -> str:
         if round(count) > 0 and abs(count - round(count)) < 1e-6:
             return f"{round(count)}{unit}"
     return f"{years:.4g}y"
+
+
+def parse_date(date: str | dt.date | np.datetime64) -> pd.Timestamp:
+    """The day that an argument names. Text is year first: 01/02/2024 could be either of two days.
+
+    >>> parse_date("2019-06-28 15:45").date()
+    datetime.date(2019, 6, 28)
+    """
+    readable = isinstance(date, dt.date | np.datetime64) or (
+        isinstance(date, str) and re.match(r"\s*\d{4}(\d{4}|[-/.]\d\d?[-/.]\d)", date)
+    )
+    try:
+        if readable and (day := pd.Timestamp(date)) is not pd.NaT:
+            return day.tz_localize(None).normalize().as_unit("ns")
+    except ValueError:
+        pass
+    raise InputError(f"{date!r} is not a date. Write it in full, year first, like 2019-06-28.")

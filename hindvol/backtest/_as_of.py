@@ -165,6 +165,11 @@ class AsOf:
             self, _smiles=earlier._smiles, vs_curve=earlier.vs_curve, _marks={}
         )
 
+    def _spot_on(self, session: int) -> float | None:
+        """The spot of today's or an earlier session, unless it is missing from the data."""
+        row = bisect_left(self._past.sessions, session)
+        return self._past.spots[row] if self._past.sessions[row] == session else None
+
     def _dates(self) -> pd.DatetimeIndex:
         return pd.DatetimeIndex(self._past.dates[: self._row + 1], name="date")
 

@@ -2,9 +2,11 @@
 
 import datetime as dt
 import math
-from collections.abc import Iterator
+import threading
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,6 +16,10 @@ from hindvol.models._black import Floats, black_greeks
 from hindvol.models._implied_vol import implied_vol
 from hindvol.models._short_smile import ShortSmile
 
+if TYPE_CHECKING:
+    from hindvol.data._store import Partition
+
+_ROWS_IN_MEMORY = 1_000_000
 _SLICE = ["date", "expiry", "am_settled"]
 _TERMS = ["maturity", "forward", "discount", "atm_vol", "skew", "curvature"]
 
@@ -129,6 +135,36 @@ class ChainTable:
         # Copies, because a NumPy view would carry every later quote along in its base.
         arrays = (values[int(first) : int(last)].copy() for values in self._arrays)
         return Listing(expiry, am_settled, maturity, forward, discount, smile, *arrays)
+
+
+class StoredChains:
+    """A store's quotes, read a block of days at a time so that decades of them fit in memory."""
+
+    def __init__(self, partitions: Sequence["Partition"], terms: pd.DataFrame, symbol: str) -> None:
+        ends = np.cumsum([partition.rows for partition in partitions]) // _ROWS_IN_MEMORY
+        self._block_of = {p.first: int(block) for p, block in zip(partitions, ends, strict=True)}
+        self._partitions, self._terms, self._symbol = partitions, terms, symbol
+        self._thread = threading.local()
+
+    def __reduce__(self) -> tuple:
+        return StoredChains, (self._partitions, self._terms, self._symbol)
+
+    @property
+    def days(self) -> list[dt.date]:
+        return list(self._block_of)
+
+    def on(self, date: dt.date) -> Chain:
+        from hindvol.data._store import read_partitions
+
+        block = self._block_of.get(date)
+        if block is None:
+            return Chain()
+        # The runs of a sweep share this object, each thread at its own date.
+        if getattr(self._thread, "block", None) != block:
+            days = [p for p in self._partitions if self._block_of[p.first] == block]
+            self._thread.table = ChainTable(read_partitions(days), self._terms, self._symbol)
+            self._thread.block = block
+        return self._thread.table.on(date)
 
 
 def _keyed(frame: pd.DataFrame) -> pd.DataFrame:

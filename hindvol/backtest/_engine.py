@@ -66,7 +66,7 @@ def play(strategy: Strategy, market: Market, costs: Costs, lag: int, seed: int) 
         portfolio.advance(view, after_hole)
         if lag:
             portfolio.trade_to(pending.popleft(), view)
-        book._market, book.trades = view, _still_live(book.trades, view, portfolio.rejected)
+        book._market, book.trades = view, _still_live(book.trades, view, portfolio.finished)
         book.trades = _decision(strategy, view, book)
         if lag:
             pending.append(book.trades)
@@ -97,10 +97,10 @@ def _decision(strategy: Strategy, market: AsOf, book: Book) -> tuple[Trade, ...]
     return trades
 
 
-def _still_live(trades: Iterable[Trade], market: AsOf, rejected: set[int]) -> tuple[Trade, ...]:
+def _still_live(trades: Iterable[Trade], market: AsOf, finished: set[int]) -> tuple[Trade, ...]:
     live = []
     for trade in trades:
         legs = {leg: size for leg, size in trade.legs.items() if not leg.expired(market)}
-        if legs and trade.number not in rejected:
+        if legs and trade.number not in finished:
             live.append(trade if len(legs) == len(trade.legs) else trade.with_legs(legs))
     return tuple(live)

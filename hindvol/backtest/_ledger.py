@@ -128,7 +128,7 @@ class Ledger:
         made = _by_source((a.sources for a in self.accounts), numbers)
         details = pd.DataFrame([a.trade.details for a in self.accounts], numbers)
         frame = frame.join(made.reindex(columns=sources, fill_value=0.0))
-        return frame.join(details, rsuffix="_detail")
+        return frame.join(details.rename(columns=lambda n: f"{n}_detail" if n in frame else n))
 
 
 def _by_source(rows: Iterable[Amounts], index: pd.Index) -> pd.DataFrame:

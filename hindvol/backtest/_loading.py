@@ -1,23 +1,25 @@
 """Markets from a store or a surface history."""
 
+import dataclasses
+import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hindvol._core.errors import InputError, InsufficientDataError
+from hindvol._core.errors import HindvolWarning, InsufficientDataError
+from hindvol.backtest._chain import StoredChains
 from hindvol.backtest._market import Market, check_needs
 from hindvol.backtest._strategy import Need
 from hindvol.data._calendars import DateLike
 from hindvol.data._store import Store
 from hindvol.data._symbols import normalize_symbol, vix_symbol
-from hindvol.surface._history import SurfaceHistory
+from hindvol.surface._history import QUANTITIES, SurfaceHistory
 from hindvol.surface._load import load_chains, load_prices, load_smiles, load_vs_curves
 
-_QUOTE_COLUMNS = [
-    *("date", "expiry", "am_settled", "strike", "is_call", "quote_minute"),
-    *("bid", "ask", "price", "bid_vol", "ask_vol", "vol", "forward", "spot"),
-]
+# Fixed, because a choice made from the whole sample would look ahead, and starting short, so
+# that a contract near its expiry is not marked on the one-month values.
+_CHAIN_MATURITIES = ("1w", "2w", "1m", "2m", "3m", "6m", "9m", "1y", "18m", "2y")
 
 
 def surface_market(surface: SurfaceHistory, **more: Any) -> Market:
@@ -55,21 +57,14 @@ def stored_market(
     span: dict[str, Any] = {"start": start, "end": end}
     notes: list[str] = []
     more = _vix_tables(store, symbol, needs, span, notes)
-    if "options" in needs:
-        chains = load_chains(store, symbol, source=source, **span)
-        surface = chains.history()
-        quotes = store.read("quotes", symbol, source=chains.source, columns=_QUOTE_COLUMNS, **span)
-        more |= {"options": quotes, "chains": chains}
-    elif "smiles" in needs:
-        surface = load_smiles(store, symbol, source=source, **span)
-    elif "vs_curves" in needs:
-        surface = load_vs_curves(store, symbol, source=source, **span)
-        more |= {"atm_vol": None, "skew": None}
-    else:
+    if not {"options", "smiles", "vs_curves"} & set(needs):
         spot = load_prices(store, symbol, source=source, **span)
         market = Market(spot, calendar=store.calendar(symbol), symbol=symbol, **more)
         market.notes = (*spot.attrs["notes"], *notes, *market.notes)
         return market
+    surface, options = _surface(store, symbol, needs, source, span)
+    if not {"options", "smiles"} & set(needs):
+        more |= {"atm_vol": None, "skew": None}
     if "vs_curves" not in needs:
         more["vs_variance"] = None
     elif surface.vs_variance is None:
@@ -78,8 +73,29 @@ def stored_market(
             "source. Ingest option quotes, which give both smiles and VS curves."
         )
     market = surface_market(surface, **more, **_official_levels(store, surface, span))
-    market.notes = (*market.notes, *notes)
+    market.notes, market._options = (*market.notes, *notes), options
     return market
+
+
+def _surface(
+    store: Store, symbol: str, needs: tuple[Need, ...], source: str | None, span: dict[str, Any]
+) -> tuple[SurfaceHistory, StoredChains | None]:
+    """The one source of a run's volatilities, and its listed options if they are needed."""
+    if "options" in needs:
+        chains = load_chains(store, symbol, source=source, **span)
+        surface = chains.history()
+        partitions = store.partitions("quotes", symbol, source=chains.source, **span)
+        options = StoredChains(partitions, chains.slices, symbol)
+    else:
+        load = load_smiles if "smiles" in needs else load_vs_curves
+        surface, options = load(store, symbol, source=source, **span), None
+        if surface.kind != "quotes":
+            return surface, None
+        chains = load_chains(store, symbol, source=f"quotes:{surface.source}", **span)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", HindvolWarning)  # they were given for the usual maturities
+        finer = chains.history(_CHAIN_MATURITIES)
+    return dataclasses.replace(surface, **{q: getattr(finer, q) for q in QUANTITIES}), options
 
 
 def _official_levels(store: Store, surface: SurfaceHistory, span: dict[str, Any]) -> dict[str, Any]:
@@ -107,10 +123,7 @@ def _vix_tables(
 ) -> dict[str, Any]:
     if not {"vix_futures", "vix_options"} & set(needs):
         return {}
-    try:
-        vix = vix_symbol(symbol)
-    except InputError as error:
-        raise InsufficientDataError(str(error)) from error
+    vix = vix_symbol(symbol)
     futures = _fullest(store, "futures", vix, span, notes)
     if futures is None:
         raise InsufficientDataError(

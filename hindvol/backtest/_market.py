@@ -9,7 +9,7 @@ import pandas as pd
 
 from hindvol._core.errors import InputError, InsufficientDataError
 from hindvol.backtest._as_of import AsOf, Past
-from hindvol.backtest._chain import Chain, ChainTable
+from hindvol.backtest._chain import Chain, ChainTable, StoredChains
 from hindvol.backtest._costs import Costs
 from hindvol.backtest._daily import (
     futures_by_day,
@@ -82,10 +82,11 @@ class Market:
         self.vs_variance = (
             None if vs_variance is None else as_history(vs_variance, "vs_variance", "variance")
         )
-        self._unreliable: tuple[float, ...] = ()
         self._smiles = smiles_by_day(self.atm_vol, self.skew, curvature)
         self._vs_curves = vs_curves_by_day(self.vs_variance)
-        self._options = None if options is None else _index_chains(options, chains, spot, symbol)
+        self._options: ChainTable | StoredChains | None = (
+            None if options is None else _index_chains(options, chains, spot, symbol)
+        )
         self._vix_futures, finals = futures_by_day(vix_futures)
         self._vix_options = vix_chains(vix_options, vix_futures)
         self._fixings = Fixings(levels_by_day(opens), levels_by_day(closes), finals)

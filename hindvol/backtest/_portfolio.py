@@ -55,8 +55,8 @@ class _Move:
 class Portfolio:
     def __init__(self, costs: Costs, fixings: Fixings) -> None:
         self.ledger = Ledger()
-        self.rejected: set[int] = set()
-        """The numbers of the trades that could not be opened."""
+        self.finished: set[int] = set()
+        """The numbers of the trades that were closed, or could not be opened."""
         self._costs = costs
         self._fixings = fixings
         self._open: dict[int, TradeAccount] = {}
@@ -77,14 +77,17 @@ class Portfolio:
         moves = {item: self._move(item, holding, step) for item, holding in self._holdings.items()}
         for account in self._open.values():
             account.hole |= after_hole
-            for instrument in list(account.held):
-                self._book(account, instrument, moves[instrument], step)
+            held = [(item, quantity, moves[item]) for item, quantity in account.held.items()]
+            for instrument, _, move in held:
+                self._book(account, instrument, move, step)
+            if account.trade.delta_hedged and len(account.held) < len(held):
+                self._unwind_at_fixings(account, held, market)
 
     def trade_to(self, trades: Iterable[Trade], market: AsOf) -> None:
         """Move to these trades, as far as today's quotes allow, and end the day."""
         wanted = {trade.number: trade for trade in trades}
         for number, trade in wanted.items():
-            if number not in self._open and number not in self.rejected:
+            if number not in self._open and number not in self.finished:
                 self._admit(trade, market)
         orders: defaultdict[Instrument, list[tuple[TradeAccount, float]]] = defaultdict(list)
         for number, account in self._open.items():
@@ -102,7 +105,8 @@ class Portfolio:
         is_settled, was_stale = instrument.expired(market), holding.quoted is not step.start
         holding.is_frozen = False
         if is_settled:
-            after = instrument.settle(market, before, self._fixings)
+            fixings = self._fixings._between(step.start.date, market.date)
+            after = instrument.settle(market, before, fixings)
             if after.flag:
                 self._flags.add(("settlement", after.flag))
         elif (quote := market.mark(instrument)) is not None:
@@ -160,9 +164,22 @@ class Portfolio:
         if move.is_settled:
             del account.held[instrument]
             self.ledger.add_fill(account, instrument, -quantity, after.price, 0.0, "settle")
-            if account.trade.delta_hedged and not math.isnan(after.level):
-                # The hedge is marked to the day's spot, but this leg's came off at the fixing.
-                self._pay(account, DELTA, quantity * before.delta * (day.spot - after.level))
+
+    def _unwind_at_fixings(
+        self, account: TradeAccount, held: list[tuple[Instrument, float, _Move]], market: AsOf
+    ) -> None:
+        """Take off the hedge of legs that settled on another level than today's spot."""
+        deltas: defaultdict[float, float] = defaultdict(float)
+        for _, quantity, move in held:
+            if move.is_settled and abs(move.after.level - market.spot) > 0:
+                deltas[move.after.level] += quantity * move.before.delta
+        for level, delta in deltas.items():
+            if delta and INDEX in account.held:
+                cost = abs(delta) * INDEX.half_spread(Mark(level), self._costs)
+                account.held[INDEX] += delta
+                self._pay(account, DELTA, delta * (market.spot - level))
+                self._pay(account, HEDGING_COSTS, -cost)
+                self.ledger.add_fill(account, INDEX, delta, level, cost, "trade")
 
     def _pay(self, account: TradeAccount, source: str, amount: float) -> None:
         for record in (self._day, account):
@@ -174,7 +191,7 @@ class Portfolio:
             self._open[trade.number] = account = TradeAccount(trade, market.date)
             self.ledger.accounts.append(account)
         else:
-            self.rejected.add(trade.number)
+            self.finished.add(trade.number)
             self._flags.add(("order", _REJECTED))
 
     def _target(
@@ -228,6 +245,7 @@ class Portfolio:
             if not account.held:
                 account.closed = market.date
                 del self._open[number]
+                self.finished.add(number)
             for instrument in account.held:
                 holding = holdings[instrument] = self._holdings[instrument]
                 is_stale = holding.quoted is not market

@@ -31,12 +31,12 @@ def review_short_skew(strategy: "ShortSkew", backtest: Backtest, market: Market)
     if not days.any():
         return Review()
     sources = backtest.sources[days].reindex(columns=[*_CARRY, VEGA, REMARKING], fill_value=0.0)
-    thetas = backtest.memo[days].reindex(columns=[*_THETAS, "theta"], fill_value=0.0).sum()
+    memo = backtest.memo[days].sum()
     years = parse_tenor(strategy.maturity)
-    cross_gamma = _cross_gamma(sources, thetas["cross theta"], market, years)
+    cross_gamma = _cross_gamma(sources, memo, market, years)
     tables = {
         "carry": _carry(sources),
-        "theta_split": _theta_split(thetas),
+        "theta_split": _theta_split(memo),
         "cross_gamma": cross_gamma,
     }
     notes = [_finding(cross_gamma["estimate"], int(days.sum()))]
@@ -45,7 +45,22 @@ def review_short_skew(strategy: "ShortSkew", backtest: Backtest, market: Market)
             f"Options stay marked on the {tenor_label(years)} smile as they age. A skew that "
             "steepens towards expiry would cost more; roll_down=true counts that."
         )
-    return Review(tables=tables, notes=tuple(notes))
+    doubts = _doubts(strategy, tables["theta_split"]["pnl"], sources.to_numpy().sum())
+    return Review(tables=tables, notes=tuple(notes), warnings=doubts)
+
+
+def _doubts(strategy: "ShortSkew", thetas: pd.Series, total: float) -> tuple[str, ...]:
+    unpaid = thetas["not split"]
+    if abs(unpaid) <= max(abs(thetas["cross theta"]) / 10, abs(total) / 2):
+        return ()
+    text = (
+        f"Of the {total:.3g} made on one-day steps before costs, {unpaid:.3g} is theta that none "
+        "of the three gammas pays for, shown as unexplained. It is not a gain or loss on the "
+        "realized skew: the short-maturity model fits these strikes and this smile poorly."
+    )
+    if strategy.curvature != "market":
+        text += " The assumed curvature is one cause; compare curvature=market."
+    return (text,)
 
 
 def _carry(sources: pd.DataFrame) -> pd.DataFrame:
@@ -63,13 +78,13 @@ def _theta_split(thetas: pd.Series) -> pd.DataFrame:
 
 
 def _cross_gamma(
-    sources: pd.DataFrame, cross_theta: float, market: Market, years: float
+    sources: pd.DataFrame, memo: pd.Series, market: Market, years: float
 ) -> pd.DataFrame:
-    """Equation 9.31 for a constant position: cross theta × (1 − realized skew / implied skew)."""
-    rows = {"cross_theta": [cross_theta], "cross_gamma_pnl": [sources[CROSS_GAMMA].sum()]}
+    """Beside the P&L, equation 9.31 with the run's mean exposure and the sample's mean skews."""
+    rows = {"cross_theta": [memo["cross theta"]], "cross_gamma_pnl": [sources[CROSS_GAMMA].sum()]}
     if (skew := _skews(market, years, sources.index)) is not None:
         gaps = skew[["difference", "difference_lower", "difference_upper"]].to_numpy(dtype=float)
-        predicted = -cross_theta * gaps / skew["implied"]
+        predicted = memo["skew exposure"] * gaps
         rows |= {
             "predicted_pnl": [predicted[0], *np.sort(predicted[1:])],
             "implied_skew": [skew["implied"]],
@@ -99,8 +114,7 @@ def _skews(market: Market, years: float, days: pd.DatetimeIndex) -> pd.Series | 
             )
     except InsufficientDataError:
         return None
-    row = estimate.summary().iloc[0]
-    return row if row["implied"] else None
+    return estimate.summary().iloc[0]
 
 
 def _finding(values: pd.Series, steps: int) -> str:

@@ -94,6 +94,8 @@ class Vanilla(Instrument):
             "vol theta": weight * greeks.vol_theta,
             "cross theta": weight * greeks.cross_theta,
             "theta": weight * greeks.theta,
+            # What multiplies (realized skew − implied skew) in equation 9.31.
+            "skew exposure": weight * 2 * old.forward * old.smile.atm_vol**2 * greeks.vanna,
         }
 
     def _shaped(self, smile: ShortSmile) -> ShortSmile:
@@ -136,11 +138,9 @@ class Vanilla(Instrument):
 
     def _settled_on_close(self, market: AsOf, last: Mark, fixings: Fixings) -> Mark:
         session = market.session_of(self.expiry)
-        close = fixings.closes.get(market._past.calendar[session])
+        close = fixings.closes.get(market._past.calendar[session]) or market._spot_on(session)
         if close is not None:
             return self._settled_at(close, last)
-        if session == market.session:
-            return self._settled_at(market.spot, last)
         flag = "settled on the last spot before the expiry, which fell in a hole"
         return self._settled_at(last.state.terms.spot, last, flag)
 

@@ -64,8 +64,8 @@ class VarianceSwap(Instrument):
 
     def settle(self, market: AsOf, last: Mark, fixings: Fixings) -> Mark:
         accrued = market.squared_returns(self.start, self.expiry)
-        is_late = market.session > market.session_of(self.expiry)
-        flag = "settled on a share of the return across a hole" if is_late else ""
+        in_hole = market._spot_on(market.session_of(self.expiry)) is None
+        flag = "settled on a share of the return across a hole" if in_hole else ""
         return Mark(self._scale(market) * accrued, state=_State(accrued, None), flag=flag)
 
     def explain(self, before: Mark, after: Mark, step: Step) -> Mapping[str, float]:

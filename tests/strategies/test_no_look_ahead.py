@@ -1,0 +1,184 @@
+"""Changing the future never changes the past, for every strategy that there is."""
+
+import datetime as dt
+import functools
+import gc
+import inspect
+import types
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from hindvol import strategies
+from hindvol.backtest import Costs, Index, Market, Strategy, run
+from hindvol.backtest._engine import play
+from hindvol.data import simulate_market
+from hindvol.strategies import ShortSkew, VegaHedge, VixVsVs, load_strategy
+from tests.backtest.markets import cash_pnl
+
+EXAMPLES = sorted((Path(__file__).resolve().parents[2] / "examples").glob("*.py"))
+STRATEGIES = {
+    "short-skew": ShortSkew(),
+    "short-skew-listed": ShortSkew(contracts="listed", holding_days=4),
+    "vix-vs": VixVsVs(threshold=0.2, futures=1),
+    "vix-vs-model": VixVsVs(threshold=0.2, convexity="model"),
+    "vega-hedge": VegaHedge(maturity="2m", hedge="ladder", every=10),
+    **{path.stem: load_strategy(str(path)) for path in EXAMPLES},
+}
+COSTS = Costs(vol_points=0.2, vix_points=0.05, hedge_bps=1, rate=0.02)
+DAYS = 50
+ARGUMENTS = {
+    "smiles": ("atm_vol", "skew", "curvature"),
+    "vs_curves": ("vs_variance",),
+    "options": ("options",),
+    "vix_futures": ("vix_futures",),
+    "vix_options": ("vix_options",),
+}
+
+
+@functools.cache
+def world(seed):
+    """Every argument of a market, each indexed by date."""
+    simulated = simulate_market(DAYS / 252, seed=seed, vix_spread=0.02)
+    data = {
+        name: getattr(simulated, name) for name in ("spot", *ARGUMENTS["smiles"], "vs_variance")
+    }
+    data |= {"opens": simulated.spot * 1.001, "closes": simulated.spot}
+    tables = {"options": "quotes", "vix_futures": "vix_futures", "vix_options": "vix_quotes"}
+    for name, table in tables.items():
+        rows = simulated.table(table, strikes=24, expiries=4 if "vix" in name else 2)
+        if name == "options":
+            rows = rows[rows["expiry"] - rows["date"] < pd.Timedelta(days=65)]
+        data[name] = rows.set_index(rows["date"].rename(None))
+    return data
+
+
+def market_of(data, needs):
+    names = ["spot", "opens", "closes", *(name for need in needs for name in ARGUMENTS[need])]
+    return Market(**{name: data[name] for name in names}, calendar="XNYS", symbol="SIM")
+
+
+def ledger(strategy, market, lag):
+    return play(strategy, market, COSTS, lag, seed=0)
+
+
+@functools.cache
+def original(name, lag):
+    return ledger(STRATEGIES[name], market_of(world(0), STRATEGIES[name].needs), lag)
+
+
+def with_other_future(today, missing, length):
+    """The first world up to today, then ``length`` days of another, less the ``missing``."""
+    future = world(1)["spot"].loc[today:].index[1:][:length]
+    future = future.delete([gap for gap in missing if gap < len(future)])
+    return {
+        name: pd.concat([past[past.index <= today], other[other.index.isin(future)]])
+        for (name, past), other in zip(world(0).items(), world(1).values(), strict=True)
+    }
+
+
+def assert_same_past(first, second, today):
+    for name in ("daily", "sources", "memo", "signals", "fills", "positions"):
+        tables = [getattr(backtest, name) for backtest in (first, second)]
+        tables = [table.set_index("date") if "date" in table else table for table in tables]
+        # A column that only the future fills is empty in the past.
+        pasts = [table[table.index <= today].dropna(axis=1, how="all") for table in tables]
+        pasts = [past.loc[:, (past.map(lambda x: x != 0)).any()] for past in pasts]
+        pd.testing.assert_frame_equal(*pasts, check_dtype=False, check_like=True, rtol=1e-9)
+
+
+def test_every_strategy_is_tested():
+    public = (getattr(strategies, name) for name in strategies.__all__)
+    built_in = {kind for kind in public if inspect.isclass(kind) and issubclass(kind, Strategy)}
+    assert built_in <= {type(strategy) for strategy in STRATEGIES.values()}
+    assert len(EXAMPLES) >= 2
+
+
+@pytest.mark.parametrize("name", STRATEGIES)
+@settings(max_examples=5, deadline=None, derandomize=True, database=None)
+@given(
+    last=st.integers(5, DAYS - 2),
+    missing=st.sets(st.integers(0, 6), max_size=3),
+    length=st.sampled_from([DAYS, 0, 3]),
+    lag=st.integers(0, 1),
+)
+def test_changing_the_future_never_changes_the_past(name, last, missing, length, lag):
+    strategy, today = STRATEGIES[name], world(0)["spot"].index[last]
+    changed = market_of(with_other_future(today, missing, length), strategy.needs)
+    assert original(name, lag).fills["date"].min() <= today
+    assert_same_past(original(name, lag), ledger(strategy, changed, lag), today)
+
+
+@pytest.mark.parametrize("name", STRATEGIES)
+def test_the_attribution_adds_up_to_the_cash(name):
+    backtest = original(name, 1)
+    assert backtest.sources.to_numpy().sum() == pytest.approx(cash_pnl(backtest))
+    assert backtest.trades["pnl"].sum() == pytest.approx(cash_pnl(backtest))
+
+
+@dataclass(frozen=True)
+class Insider(Strategy):
+    """Was handed tomorrow's spot from outside the engine."""
+
+    tomorrow: dict
+    needs = ()
+
+    def hold(self, market, book):
+        return [book.open({Index(): self.tomorrow[market.date] - market.spot})]
+
+
+def test_the_comparison_catches_a_strategy_that_knows_tomorrow():
+    today, runs = world(0)["spot"].index[20], []
+    for data in (world(0), with_other_future(today, (), DAYS)):
+        tomorrow = dict(zip(data["spot"].index.date, data["spot"].shift(-1).ffill(), strict=True))
+        runs.append(ledger(Insider(tomorrow), market_of(data, ()), 0))
+    with pytest.raises(AssertionError):
+        assert_same_past(*runs, today)
+
+
+def reachable_numbers(*roots):
+    """Every float that any chain of attributes leads to, private ones and array bases included."""
+    numbers, seen, queue = set(), set(), list(roots)
+    while queue:
+        item = queue.pop()
+        if id(item) in seen or isinstance(item, type | types.ModuleType | dt.date):
+            continue
+        seen.add(id(item))
+        if isinstance(item, float):
+            numbers.add(item)
+        elif isinstance(item, np.ndarray):
+            numbers.update(item.ravel().tolist() if item.dtype.kind == "f" else ())
+            queue.append(item.base)
+        else:
+            queue.extend(gc.get_referents(item))
+    return numbers
+
+
+def test_no_later_quote_can_be_reached_from_what_a_strategy_is_given():
+    data, found = world(0), set()
+    today, tomorrow = data["spot"].index[10:12]
+
+    class Snoop(Strategy):
+        def hold(self, market, book):
+            if market.date == today.date():
+                found.update(reachable_numbers(market, book))
+                assert market.spot_history().index[-1] == market.history("skew").index[-1] == today
+            return book.trades or [book.open({Index(): 1})]
+
+    run(Snoop(), market_of(data, ARGUMENTS))
+    for values in (
+        data["spot"],
+        data["atm_vol"].iloc[:, 0],
+        data["vs_variance"].iloc[:, 0],
+        data["vix_futures"]["settle"].groupby(level=0).last(),
+        data["options"]["ask"].groupby(level=0).max(),
+        data["vix_options"]["ask"].groupby(level=0).max(),
+    ):
+        assert values[today] in found
+        assert found.isdisjoint(values[tomorrow:])
+    assert data["opens"][today] not in found

@@ -41,7 +41,7 @@ class Trial:
     upper: float
     truth: float
     warned: bool = False
-    """Whether the result came with a warning."""
+    """Whether the result warned against trusting it."""
 
 
 Measure = Callable[[Scenario, int], Iterable[Trial]]
@@ -109,7 +109,7 @@ def markdown(summary: pd.DataFrame) -> str:
         f"Each cell: coverage, mean bias, ± median half-width, in % (the last two of the truth). "
         f"Bold coverage is outside {AIM[0]:.0%} to {AIM[1]:.0%}: {(coverage < AIM[0]).sum()} of "
         f"{len(coverage)} cells are below and {(coverage > AIM[1]).sum()} above. "
-        "† Most of these results carry a warning."
+        "† Most of these results warn against trusting them."
     )
     return "\n".join(["| " + " | ".join(row) + " |" for row in table] + ["", key])
 

@@ -12,12 +12,14 @@ chosen on seeds from 100,000 up.
 """
 
 import functools
+import re
 import time
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 from _study import Scenario, Trial, markdown, run_study, study_parser, summarize
+from arch.covariance.kernel import Bartlett
 
 from hindvol import estimators as est
 from hindvol._core.conventions import TRADING_DAYS
@@ -28,6 +30,7 @@ ENDS = {"1m": MONTH, "1y": YEAR}
 LONG_SEEDS, LONG_YEARS = range(900_000, 900_004), 150
 METHODS = {"least_squares": "least squares", "likelihood": "likelihood", "hill": "Hill"}
 FUTURES = 3
+NARROW = re.compile("too narrow|no interval|looks surer|look thinner")
 
 
 def simulate(years: int, tails: float | None, seed: int) -> SimulatedMarket:
@@ -36,12 +39,20 @@ def simulate(years: int, tails: float | None, seed: int) -> SimulatedMarket:
     )
 
 
-def trials(result: est.Estimate, rows: dict[str, tuple[object, float]]) -> Iterator[Trial]:
+def trials(
+    result: est.Estimate, rows: dict[str, tuple[object, float]], *, long_run: bool = True
+) -> Iterator[Trial]:
     """The trials of a result, from each name's row label and truth."""
-    interval = result.conf_int().to_numpy()
+    interval = result.conf_int(long_run=long_run).to_numpy()
     for name, (label, truth) in rows.items():
         row = result.value.index.get_loc(label)
-        yield Trial(name, result.value.iloc[row], *interval[row], truth, bool(result.warnings))
+        yield Trial(
+            name,
+            result.value.iloc[row],
+            *interval[row],
+            truth,
+            any(NARROW.search(text) for text in result.warnings),
+        )
 
 
 def at_both_ends(name: str, truth: pd.Series) -> dict[str, tuple[object, float]]:
@@ -82,6 +93,20 @@ def variance_trials(market: SimulatedMarket, true: dict) -> Iterator[Trial]:
     tenors = {"1m": MONTH, "3m": QUARTER, "1y": YEAR}
     rows = {f"Realized variance against strike, {t}": (m, expected[m]) for t, m in tenors.items()}
     yield from trials(swaps, rows)
+    rows = {"Realized variance against strike, 1m, `long_run=False`": (MONTH, expected[MONTH])}
+    yield from trials(swaps, rows, long_run=False)
+    yield newey_west_trial(market, level[QUARTER] / true["vs_variance"][QUARTER])
+
+
+def newey_west_trial(market: SimulatedMarket, true_ratio: float) -> Trial:
+    """The textbook interval for overlapping swaps, with lags up to twice their life."""
+    life = round(QUARTER * TRADING_DAYS)
+    realized = (TRADING_DAYS * np.log(market.spot).diff() ** 2).rolling(life).mean().shift(-life)
+    strike = market.vs_variance[QUARTER][:-life]
+    variance = Bartlett((realized - strike).dropna(), bandwidth=2 * life).cov.long_run.iloc[0, 0]
+    mean, reach = realized.mean(), 1.96 * np.sqrt(variance / len(strike))
+    name = "For comparison: against strike, 3m, Newey–West"
+    return Trial(name, mean, mean - reach, mean + reach, true_ratio * strike.mean())
 
 
 def curve_trials(market: SimulatedMarket, true: dict) -> Iterator[Trial]:
@@ -91,6 +116,9 @@ def curve_trials(market: SimulatedMarket, true: dict) -> Iterator[Trial]:
         result = est.variance_of_vs_variance(curves, sampling=sampling)
         name = f"Variance of VS variance, {sampling}"
         yield from trials(result, at_both_ends(name, truths[sampling]))
+        if sampling == "daily":
+            rows = at_both_ends(f"{name}, `long_run=False`", truths[sampling])
+            yield from trials(result, rows, long_run=False)
     alpha = exponent(true["vol_of_vs_vol"])
     yield from trials(
         est.vol_of_vol_decay(curves), {"Power law of vol of vol": ("exponent", alpha)}
@@ -104,7 +132,9 @@ def curve_trials(market: SimulatedMarket, true: dict) -> Iterator[Trial]:
 
 def smile_trials(market: SimulatedMarket, true: dict) -> Iterator[Trial]:
     smile = (market.spot, market.atm_vol, market.skew)
-    yield from trials(est.realized_ssr(*smile), at_both_ends("SSR", true["ssr"]))
+    ssr = est.realized_ssr(*smile)
+    yield from trials(ssr, at_both_ends("SSR", true["ssr"]))
+    yield from trials(ssr, at_both_ends("SSR, `long_run=False`", true["ssr"]), long_run=False)
     short = est.realized_ssr(*smile, short=True)
     yield from trials(short, at_both_ends("SSR, short form", true["short_ssr"]))
     skew = est.realized_skew(*smile)

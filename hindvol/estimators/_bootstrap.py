@@ -12,6 +12,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from numbers import Integral
 from typing import Literal
 
 import numpy as np
@@ -77,6 +78,8 @@ class Blocks:
 
     def draw_weights(self, draws: int = DRAWS, seed: int = SEED) -> np.ndarray:
         """How often each resample holds each block, of shape (draws, blocks)."""
+        if not isinstance(seed, Integral) or seed < 0:
+            raise InputError(f"--seed must be a whole number of at least 0, not {seed!r}.")
         count = len(self)
         picks = np.random.default_rng(seed).integers(count, size=(draws, count))
         picks += count * np.arange(draws)[:, None]

@@ -114,8 +114,8 @@ def _draw_tail(axes: Axes, sizes: np.ndarray, fit: pd.Series) -> None:
     axes.plot(sizes[ranks - 1], ranks / len(sizes) / 2, ".", color="black", ms=3, label="Observed")
     grid = np.linspace(0, 1.05 * sizes[0], 200)
     # The laws between the ends of the interval cross, so the band is their envelope.
-    ends = np.clip([fit["lower"], fit["upper"]], 2.02, LARGEST_INDEX)
-    laws = student_survival(grid[:, None], 1 / np.linspace(*(1 / ends), 12))
+    fattest, thinnest = np.clip([fit["lower"], fit["upper"]], 2.02, LARGEST_INDEX)
+    laws = student_survival(grid[:, None], 1 / np.linspace(1 / fattest, 1 / thinnest, 12))
     charts.line_with_band(
         axes,
         grid,

@@ -12,11 +12,11 @@ from hindvol.estimators._bootstrap import SEED
 from hindvol.estimators._estimate import (
     Estimate,
     Quantity,
-    Resampling,
     estimate_from_means,
     fields_of,
 )
 from hindvol.estimators._inputs import tenors
+from hindvol.estimators._resampling import Resampling
 from hindvol.estimators._sample import Sample, Sampling
 from hindvol.estimators._vs_variance import vs_sample
 

@@ -13,11 +13,11 @@ from hindvol.estimators._bootstrap import SEED
 from hindvol.estimators._estimate import (
     Estimate,
     Quantity,
-    Resampling,
     also_warning,
     estimate_from_means,
 )
 from hindvol.estimators._inputs import as_history, as_spot, shared_maturities, tenors
+from hindvol.estimators._resampling import Resampling
 from hindvol.estimators._sample import (
     Inputs,
     Sample,
@@ -105,6 +105,7 @@ def cross_index_correlation(
         [np.where(complete, term, np.nan) for term in terms],
         partial(_statistics, len(sample.columns) + 1),
         Resampling(seed, scheduler),
+        joint=True,
         notes=(_TIMING[closes_last], _CHI.format(tenors(sample.columns))),
     )
     if (estimate.value.iloc[:5].abs() > 1 + 1e-9).any():

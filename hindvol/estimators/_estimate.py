@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from hindvol._core.conventions import TRADING_DAYS
 from hindvol._core.errors import InsufficientDataError
 from hindvol._core.result import Result
-from hindvol.estimators._bootstrap import Scale, Statistic, Uncertainty, bootstrap
+from hindvol.estimators._bootstrap import Scale, Statistic, Uncertainty
 from hindvol.estimators._history import History, MeanHistory, ShiftedHistory, Span
-from hindvol.estimators._reliability import sample_warnings
-from hindvol.estimators._sample import LEAST_CHANGES, Sample
+from hindvol.estimators._reliability import crash_warning, sample_warnings
+from hindvol.estimators._resampling import Resampling
+from hindvol.estimators._sample import Sample
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -63,9 +63,15 @@ class Estimate(Result):
     def title(self) -> str:
         return self._quantity.title
 
-    def conf_int(self, level: float = 0.95) -> pd.DataFrame:
-        """The ``lower`` and ``upper`` ends of the interval; NaN where the data gives none."""
-        interval = self._uncertainty.interval(level)
+    def conf_int(self, level: float = 0.95, *, long_run: bool = True) -> pd.DataFrame:
+        """The ``lower`` and ``upper`` ends of the interval; NaN where the data gives none.
+
+        The interval is for the long-run value, of which this period is one draw. With
+        ``long_run=False`` it leaves out the drift from one stretch of years to the next, and
+        speaks of this period alone.
+        """
+        uncertainty = self._uncertainty if long_run else replace(self._uncertainty, slow_error=0.0)
+        interval = uncertainty.interval(level)
         return pd.DataFrame({"lower": interval.lower, "upper": interval.upper}, self.value.index)
 
     def summary(self) -> pd.DataFrame:
@@ -117,32 +123,6 @@ class Estimate(Result):
 _E = TypeVar("_E", bound=Estimate)
 
 
-@dataclass(frozen=True)
-class Resampling:
-    seed: int
-    scheduler: str | None
-
-    def run(
-        self,
-        terms: np.ndarray,
-        statistic: Statistic,
-        scale: Scale,
-        block: int | None = None,
-        periods_per_year: int = TRADING_DAYS,
-    ) -> Uncertainty:
-        """Bootstrap the rows that hold a term."""
-        held = terms[~np.isnan(terms).all(axis=1)]
-        return bootstrap(
-            held,
-            statistic,
-            scale=scale,
-            block=block,
-            years=len(held) / periods_per_year,
-            seed=self.seed,
-            scheduler=self.scheduler,
-        )
-
-
 def estimate_from_means(
     quantity: Quantity,
     sample: Sample,
@@ -152,23 +132,32 @@ def estimate_from_means(
     *,
     scale: Scale = "linear",
     block: int | None = None,
+    joint: bool = False,
     notes: tuple[str, ...] = (),
 ) -> Estimate:
-    """Estimate ``statistic`` of the means of ``terms``, one output for each column of the sample.
+    """Estimate ``statistic`` of the means of ``terms``, one output for each count of the sample.
 
-    The arrays in ``terms`` have a row a change and are set side by side.
+    The arrays in ``terms`` have a row a change and are set side by side. Each output comes from
+    its own column of every array, unless the statistic is ``joint``.
     """
     sample.require()
     stacked = np.hstack(terms)
-    uncertainty = resampling.run(stacked, statistic, scale, block, sample.periods_per_year)
-    known = (sample.used.to_numpy() >= LEAST_CHANGES) & np.isfinite(uncertainty.value)
-    uncertainty = replace(uncertainty, value=np.where(known, uncertainty.value, np.nan))
+    # Blocks of months are long enough to hold the slow factor themselves.
+    per_year = None if sample.sampling == "monthly" else sample.periods_per_year
+    if joint:
+        uncertainty = resampling.run(stacked, statistic, scale, block, per_year)
+    else:
+        blocks = [block] * len(sample.used)
+        uncertainty = resampling.by_column(terms, statistic, scale, blocks, per_year)
     return Estimate(
         value=pd.Series(uncertainty.value, index=sample.used.index, name="estimate"),
         days_used=sample.used,
         left_out=sample.left_out,
         notes=(*notes, *sample.notes()),
-        warnings=sample_warnings(sample, uncertainty),
+        warnings=(
+            *sample_warnings(sample, uncertainty),
+            *crash_warning(sample.current, sample.used, stacked, statistic),
+        ),
         _quantity=quantity,
         _uncertainty=uncertainty,
         _history=MeanHistory(sample.current, stacked, statistic, sample.periods_per_year),
@@ -187,14 +176,12 @@ def difference_quantity(quantity: Quantity) -> Quantity:
 def against_fixed(estimate: _E, implied: np.ndarray) -> _E:
     """An estimate set against implied values that have no sampling error."""
     history, uncertainty = estimate._history, estimate._uncertainty
-    difference = Estimate(
-        **fields_of(estimate)
-        | {
-            "value": estimate.value - implied,
-            "_quantity": difference_quantity(estimate._quantity),
-            "_uncertainty": replace(uncertainty, shift=uncertainty.shift - implied),
-            "_history": ShiftedHistory(history, -implied),
-        }
+    difference = replace(
+        Estimate(**fields_of(estimate)),
+        value=estimate.value - implied,
+        _quantity=difference_quantity(estimate._quantity),
+        _uncertainty=replace(uncertainty, shift=uncertainty.shift - implied),
+        _history=ShiftedHistory(history, -implied),
     )
     fixed = pd.Series(implied, estimate.value.index, name="implied")
     return replace(estimate, implied=fixed, difference=difference)

@@ -5,10 +5,13 @@ import pandas as pd
 
 from hindvol._core.conventions import tenor_label
 from hindvol._core.errors import caution
-from hindvol.estimators._bootstrap import Uncertainty
+from hindvol.estimators._bootstrap import Blocks, Statistic, Uncertainty, block_starts
 from hindvol.estimators._sample import LEAST_CHANGES, Sample
 
-_YEARS_FOR_A_LEVEL = 10
+_YEARS_FOR_A_LEVEL = 20
+_YEARS_FOR_LONG_MATURITIES = 5
+_LONG_MATURITY = 0.5
+_LEAST_BLOCKS_TO_COMPARE = 20
 _SHORT_SAMPLE = {"daily": 240, "weekly": 50, "monthly": 48}
 
 
@@ -35,7 +38,42 @@ def sample_warnings(sample: Sample, uncertainty: Uncertainty) -> tuple[str, ...]
             f"{sample.sampling} changes. Below {_SHORT_SAMPLE[sample.sampling]} it may hold no "
             "large move, and the interval is then too narrow."
         )
+    elif _lacks_a_slow_cycle(sample):
+        messages.append(
+            f"Less than {_YEARS_FOR_LONG_MATURITIES} years hold about one cycle of long-dated vol, "
+            "so intervals that involve six months and beyond can be too narrow."
+        )
     return tuple(caution(message) for message in messages)
+
+
+def crash_warning(
+    dates: pd.DatetimeIndex,
+    used: pd.Series,
+    terms: np.ndarray,
+    statistic: Statistic,
+    length: int | None = None,
+) -> list[str]:
+    """Name the block of days, if there is one, that brings most of an estimate's error."""
+    starts = block_starts(len(terms), length)
+    if len(starts) < _LEAST_BLOCKS_TO_COMPARE:
+        return []
+    with np.errstate(all="ignore"):
+        left_out = statistic(Blocks.at(terms, starts).leave_one_out())
+        squares = (left_out - left_out.mean(axis=0)) ** 2
+        # The floor keeps rounding noise in an exact estimate from passing for a crash.
+        shares = squares / np.maximum(squares.sum(axis=0), (1e-6 * left_out) ** 2)
+    carries = (shares > 0.5) & (used.to_numpy() >= LEAST_CHANGES)
+    if not carries.any():
+        return []
+    block = carries.sum(axis=1).argmax()
+    days = dates[starts[block] : np.append(starts, len(terms))[block + 1]]
+    message = (
+        f"The days from {days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d} bring "
+        f"{shares[block, carries[block]].min():.0%} or more of the sampling variance"
+        f"{where(used.index, carries[block])}, which widens the interval. Look at the estimate "
+        "without them too."
+    )
+    return [caution(message)]
 
 
 def level_warning(sample: Sample, name: str) -> list[str]:
@@ -45,7 +83,7 @@ def level_warning(sample: Sample, name: str) -> list[str]:
         return []
     message = (
         f"The {name} moves in cycles of years, and this sample has {years:.1f}. As an interval "
-        f"for the long-run {name}, this one is too narrow below about {_YEARS_FOR_A_LEVEL} years."
+        f"for the long-run {name}, this one is too narrow."
     )
     return [caution(message)]
 
@@ -64,3 +102,9 @@ def row_name(label: object) -> str:
     if isinstance(label, tuple):
         return " / ".join(map(row_name, label))
     return tenor_label(label) if isinstance(label, float) else str(label).replace("_", " ")
+
+
+def _lacks_a_slow_cycle(sample: Sample) -> bool:
+    has_long_maturity = sample.columns.name == "maturity" and sample.columns[-1] >= _LONG_MATURITY
+    years = sample.used.max() / sample.periods_per_year
+    return has_long_maturity and round(years) < _YEARS_FOR_LONG_MATURITIES

@@ -44,6 +44,8 @@ class Sample:
     """By maturity, with a column for each reason that arose."""
     calendar: str
     sampling: Sampling = "daily"
+    remarks: tuple[str, ...] = ()
+    """Sentences on the inputs, for a result's notes."""
 
     @property
     def periods_per_year(self) -> int:
@@ -106,7 +108,7 @@ class Sample:
             f"{self.current[-1]:%Y-%m-%d}."
         )
         lost = describe_left_out(self.left_out if left_out is None else left_out)
-        return (period, lost) if lost else (period,)
+        return tuple(filter(None, (*self.remarks, period, lost)))
 
 
 def pair_up(

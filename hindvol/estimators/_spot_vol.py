@@ -14,7 +14,6 @@ from hindvol.estimators._bootstrap import SEED, Blocks, jackknife_error
 from hindvol.estimators._estimate import (
     Estimate,
     Quantity,
-    Resampling,
     also_warning,
     difference_quantity,
     estimate_from_means,
@@ -24,7 +23,7 @@ from hindvol.estimators._estimate import (
     ratio,
 )
 from hindvol.estimators._history import MeanHistory
-from hindvol.estimators._inputs import as_history, as_spot, shared_maturities
+from hindvol.estimators._inputs import as_history, as_spot, shared_maturities, tenors
 from hindvol.estimators._power_law import (
     EXPONENT,
     DecayEstimate,
@@ -33,13 +32,14 @@ from hindvol.estimators._power_law import (
     maturities_to_fit,
 )
 from hindvol.estimators._reliability import level_warning, where
+from hindvol.estimators._resampling import Resampling
 from hindvol.estimators._sample import Sample, pair_up
 
 # From ln(105/95) ≈ 0.1: a skew of −0.6 is about 6 points between the 95% and 105% strikes.
 SKEW_POINTS = -100 * np.log(105 / 95)
 SKEW_AXIS = "95/105 skew (vol points)"
 _LEAST_ERRORS_FROM_ZERO = 2.0
-_SKEW_AXIS, _SKEW_POINTS = SKEW_AXIS, SKEW_POINTS
+_HIGH_KURTOSIS = 4.5
 
 
 def realized_ssr(
@@ -75,9 +75,8 @@ def realized_ssr(
         Resampling(seed, scheduler),
         notes=(f"The spot/vol covariance is divided by the skew times the {variance}.",),
     )
-    return also_warning(
-        estimate, *_flat_skew_warning(sample.columns, sample.before["skew"], weight)
-    )
+    flat = _flat_skew_warning(sample.columns, sample.before["skew"], weight)
+    return also_warning(estimate, *flat, *([] if short else _fat_tail_warning(sample)))
 
 
 def realized_skew(
@@ -201,7 +200,7 @@ def skew_decay(
     >>> market = simulate_market()
     >>> decay = skew_decay(market.skew, spot=market.spot, atm_vol=market.atm_vol)
     >>> decay.value.round(1).to_dict()
-    {'exponent': 0.4}
+    {'exponent': 0.5}
     """
     if (spot is None) != (atm_vol is None):
         raise InputError("To set the decay against 2 − SSR, give both spot and atm_vol.")
@@ -209,15 +208,22 @@ def skew_decay(
     if spot is None:
         sample = pair_up({"skew": history}, calendar=calendar, signed=("skew",))
     else:
-        sample = _smile_sample(spot, atm_vol, history, calendar)
-        _, note = maturities_to_fit(history[sample.columns])
+        sample = replace(_smile_sample(spot, atm_vol, history, calendar), remarks=())
+        if not sample.columns.equals(history.columns):
+            _, note = maturities_to_fit(history[sample.columns])
     complete = np.isfinite(sample.before["skew"]).all(axis=1, keepdims=True)
     skews = np.where(complete, sample.before["skew"], np.nan)
     maturities, counted = sample.columns.to_numpy(), sample.counted(EXPONENT, complete)
     quantity = Quantity("Decay of the skew with maturity", "Exponent", implied="2 − SSR")
     resampling = Resampling(seed, scheduler)
     estimate = estimate_from_means(
-        quantity, counted, [skews], partial(decay_exponent, maturities), resampling, notes=(note,)
+        quantity,
+        counted,
+        [skews],
+        partial(decay_exponent, maturities),
+        resampling,
+        joint=True,
+        notes=(note,),
     )
     if spot is not None:
         longest = [np.where(complete, t[:, -1:], np.nan) for t in _ssr_terms(sample, short=False)]
@@ -227,11 +233,14 @@ def skew_decay(
             [skews, *longest],
             partial(_decay_less_implied, maturities),
             resampling,
+            joint=True,
         )
+        fat_tails = _fat_tail_warning(sample)
         estimate = replace(
             estimate,
             implied=(estimate.value - difference.value).rename("implied"),
-            difference=difference,
+            difference=also_warning(difference, *fat_tails),
+            warnings=tuple(dict.fromkeys((*estimate.warnings, *difference.warnings, *fat_tails))),
             notes=(*estimate.notes, f"2 − SSR is taken at {tenor_label(maturities[-1])}."),
         )
     estimate = also_warning(
@@ -257,8 +266,11 @@ def _smile_sample(
         raise InputError("atm_vol is often negative. The order is spot, atm_vol, skew.")
     if skew is not None:
         smile["skew"] = as_history(skew, "skew", "skew")
-    smile = dict(zip(smile, shared_maturities(**smile), strict=True))
-    return pair_up({"spot": as_spot(spot), **smile}, calendar=calendar, signed=("skew",))
+    shared = dict(zip(smile, shared_maturities(**smile), strict=True))
+    sample = pair_up({"spot": as_spot(spot), **shared}, calendar=calendar, signed=("skew",))
+    if lacking := sorted({m for given in smile.values() for m in given} - set(sample.columns)):
+        return replace(sample, remarks=(f"Not every input has {tenors(lacking)}.",))
+    return sample
 
 
 def _ssr_terms(sample: Sample, short: bool) -> list[np.ndarray]:
@@ -278,6 +290,20 @@ def _unhedged_returns(sample: Sample, period: int) -> np.ndarray:
 
 def _decay_less_implied(maturities: np.ndarray, means: np.ndarray) -> np.ndarray:
     return decay_exponent(maturities, means[..., :-2]) - (2 - ratio(means[..., -2:]))
+
+
+def _fat_tail_warning(sample: Sample) -> list[str]:
+    """Warn where Σr², which (9.22) divides by, rests on returns too rare to be in every sample."""
+    fullest = sample.used.to_numpy().argmax()
+    scaled = (sample.log_change("spot") / sample.before["atm_vol"])[:, fullest]
+    fourth, second = np.nanmean(scaled**4), np.nanmean(scaled**2)
+    if not fourth > _HIGH_KURTOSIS * second**2:
+        return []
+    message = (
+        f"Returns have fat tails even against implied vol (kurtosis {fourth / second**2:.1f}). "
+        "The SSR's interval is then somewhat too narrow: read it as 90% rather than 95%."
+    )
+    return [caution(message)]
 
 
 def _flat_skew_warning(maturities: pd.Index, skew: np.ndarray, weight: np.ndarray) -> list[str]:

@@ -109,7 +109,7 @@ def student_tails(
 
     >>> from arch.data import sp500
     >>> student_tails(sp500.load()["Close"]).value["left"].round(1).to_dict()
-    {'least_squares': 4.0, 'likelihood': 3.0, 'hill': 3.0}
+    {'least_squares': 3.6, 'likelihood': 2.7, 'hill': 3.2}
     """
     if not isinstance(window, Integral) or window < 2:
         raise InputError(f"window must be a whole number of at least 2 days, not {window!r}.")

@@ -8,11 +8,10 @@ import pandas as pd
 from hindvol._core.conventions import CALENDAR_DAYS, TRADING_DAYS
 from hindvol._core.errors import InsufficientDataError, caution
 from hindvol.data._calendars import HOLIDAY_ROW, Calendar
-from hindvol.estimators._bootstrap import DRAWS, SEED, Uncertainty
+from hindvol.estimators._bootstrap import SEED, Uncertainty
 from hindvol.estimators._estimate import (
     Estimate,
     Quantity,
-    Resampling,
     also_warning,
     difference_quantity,
     estimate_from_means,
@@ -21,7 +20,8 @@ from hindvol.estimators._estimate import (
 )
 from hindvol.estimators._history import MeanHistory
 from hindvol.estimators._inputs import as_history, as_spot
-from hindvol.estimators._reliability import level_warning, where
+from hindvol.estimators._reliability import crash_warning, level_warning, where
+from hindvol.estimators._resampling import Resampling
 from hindvol.estimators._sample import (
     LEAST_CHANGES,
     MISSING,
@@ -37,6 +37,7 @@ from hindvol.estimators._sample import (
 _LEAST_SHARE_OF_RETURNS = 0.95
 _LEAST_BLOCKS = 3
 _MATURITIES_PER_BLOCK = 2
+_SUSPECT_MULTIPLE = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +111,7 @@ def variance_premium(
     >>> from arch.data import sp500, vix
     >>> vs_variance = (vix.load()["vix"].rename("30d") / 100) ** 2
     >>> round(variance_premium(sp500.load()["Close"], vs_variance).value.item(), 4)
-    0.0066
+    0.0063
     """
     swaps = _strike_swaps(spot, vs_variance, calendar)
     legs = _against_strikes(swaps, Resampling(seed, scheduler))
@@ -144,7 +145,7 @@ def _against_strikes(swaps: _Swaps, resampling: Resampling) -> Estimate:
         days_used=pd.Series(swaps.used, swaps.maturities),
         left_out=swaps.left_out,
         notes=swaps.notes,
-        warnings=_overlap_warnings(swaps, uncertainty),
+        warnings=_swap_warnings(swaps, uncertainty),
         _quantity=quantity,
         _uncertainty=uncertainty,
         _history=swaps.history(swaps.realized),
@@ -231,22 +232,15 @@ def _overlapping_uncertainty(
     swaps: _Swaps, realized: np.ndarray, resampling: Resampling
 ) -> Uncertainty:
     """Of realized over strike, in blocks that outlast the overlap; centred on ``realized``."""
-    error, degrees, slow_error, slow_degrees = np.full((4, len(realized)), np.nan)
-    pivots = np.full((DRAWS, len(realized)), np.nan)
-    for column, maturity in enumerate(swaps.maturities):
-        legs = np.column_stack([swaps.realized[:, column], swaps.strike[:, column]])
-        count, life = swaps.used[column], max(1, round(TRADING_DAYS * maturity))
-        if count < max(_LEAST_BLOCKS * life, LEAST_CHANGES):
-            continue
-        block = min(max(_MATURITIES_PER_BLOCK * life, count**0.5), count / _LEAST_BLOCKS)
-        one = resampling.run(legs, ratio, "log", round(block))
-        error[[column]], degrees[column] = one.error, one.degrees
-        slow_error[[column]], slow_degrees[column] = one.slow_error, one.slow_degrees
-        pivots[:, [column]] = one.pivots
-    return Uncertainty(realized, error, degrees, "log", pivots, slow_error, slow_degrees)
+    lives = np.maximum(np.rint(TRADING_DAYS * swaps.maturities.to_numpy()), 1)
+    blocks = np.maximum(_MATURITIES_PER_BLOCK * lives, np.sqrt(swaps.used))
+    blocks = np.rint(np.minimum(blocks, swaps.used / _LEAST_BLOCKS)).astype(int)
+    legs = [np.where(swaps.used >= _LEAST_BLOCKS * lives, swaps.realized, np.nan), swaps.strike]
+    found = resampling.by_column(legs, ratio, "log", blocks.tolist(), TRADING_DAYS)
+    return replace(found, value=realized)
 
 
-def _overlap_warnings(swaps: _Swaps, uncertainty: Uncertainty) -> tuple[str, ...]:
+def _swap_warnings(swaps: _Swaps, uncertainty: Uncertainty) -> tuple[str, ...]:
     no_value = np.isnan(uncertainty.value)
     no_interval = ~no_value & np.isnan(uncertainty.error)
     messages = []
@@ -260,7 +254,26 @@ def _overlap_warnings(swaps: _Swaps, uncertainty: Uncertainty) -> tuple[str, ...
             f"There is no interval{where(swaps.maturities, no_interval)}: the swaps overlap too "
             f"much. The history must be at least {_LEAST_BLOCKS + 1} times the maturity."
         )
-    return tuple(caution(message) for message in messages)
+    if swaps.used.max() < TRADING_DAYS:
+        messages.append(
+            f"The sample is short, with {swaps.used.max()} swaps. Less than a year may hold no "
+            "large move, so the premium looks surer than it is."
+        )
+    if np.nanmin(_mean(swaps.strike) - _SUSPECT_MULTIPLE * uncertainty.value) > 0:
+        messages.append(
+            f"The strikes are over {_SUSPECT_MULTIPLE} times the realized variance. If "
+            "vs_variance holds vols, square it first."
+        )
+    return (*map(caution, messages), *_crash_among(swaps))
+
+
+def _crash_among(swaps: _Swaps) -> list[str]:
+    """Look at the shortest swaps, which date a crash best."""
+    column = int((swaps.used >= LEAST_CHANGES).argmax())
+    legs = np.column_stack([swaps.realized[:, column], swaps.strike[:, column]])
+    struck = np.isfinite(legs[:, 0])
+    used = pd.Series(swaps.used[[column]])
+    return crash_warning(swaps.open_days[struck], used, legs[struck], ratio, TRADING_DAYS // 2)
 
 
 def _mean(values: np.ndarray) -> np.ndarray:

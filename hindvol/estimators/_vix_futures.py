@@ -12,8 +12,9 @@ from hindvol._core.errors import InputError, InsufficientDataError
 from hindvol.data._calendars import Calendar, vix_expiry
 from hindvol.estimators._bootstrap import SEED
 from hindvol.estimators._correlation import CorrelationEstimate, pair_correlations
-from hindvol.estimators._estimate import Quantity, Resampling, against_fixed
+from hindvol.estimators._estimate import Quantity, against_fixed
 from hindvol.estimators._inputs import as_dated, as_dates
+from hindvol.estimators._resampling import Resampling
 from hindvol.estimators._sample import (
     MISSING,
     NON_POSITIVE,
@@ -51,13 +52,13 @@ def vix_futures_correlation(
     >>> market = simulate_market(2)
     >>> result = vix_futures_correlation(market.table("vix_futures"), market.model, count=3)
     >>> result.implied.round(2).to_dict()
-    {(1, 2): 0.98, (1, 3): 0.9, (2, 3): 0.97}
+    {(1, 2): 0.96, (1, 3): 0.84, (2, 3): 0.95}
     """
     if not isinstance(count, Integral) or not 2 <= count <= _MOST_FUTURES:
         raise InputError(f"count must be a whole number from 2 to {_MOST_FUTURES}, not {count!r}.")
     if not isinstance(model, Model | None):
         raise InputError(f"model must be a model such as TwoFactor.bergomi(), not {model!r}.")
-    sample = _strip_sample(_settles_by_expiry(futures), count, calendar)
+    sample = _strip_sample(settles_by_expiry(futures), count, calendar)
     quantity = Quantity("Correlations of VIX futures", "Correlation", implied="Model")
     estimate = pair_correlations(
         quantity, sample, sample.log_change("settle"), Resampling(seed, scheduler)
@@ -70,7 +71,7 @@ def vix_futures_correlation(
     return against_fixed(estimate, matrix.to_numpy()[np.triu_indices(count, 1)])
 
 
-def _settles_by_expiry(futures: pd.DataFrame) -> pd.DataFrame:
+def settles_by_expiry(futures: pd.DataFrame) -> pd.DataFrame:
     """The monthly contracts' settlement prices, a column an expiry."""
     if not isinstance(futures, pd.DataFrame) or not {"date", "expiry", "settle"} <= set(futures):
         raise InputError(
@@ -132,3 +133,6 @@ def _strip_sample(settles: pd.DataFrame, count: int, calendar: Calendar) -> Samp
         left_out=count_table(counts, places),
         calendar=contracts.calendar,
     )
+
+
+_settles_by_expiry = settles_by_expiry

@@ -1,5 +1,6 @@
 """How much the VS curve moves: variance of VS variance, vol of VS vol and its power law."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,7 +11,6 @@ from hindvol.estimators._bootstrap import SEED, Statistic
 from hindvol.estimators._estimate import (
     Estimate,
     Quantity,
-    Resampling,
     estimate_from_means,
     fields_of,
     identity,
@@ -23,7 +23,10 @@ from hindvol.estimators._power_law import (
     decay_exponent,
     maturities_to_fit,
 )
+from hindvol.estimators._resampling import Resampling
 from hindvol.estimators._sample import Sample, Sampling, pair_up
+
+_HIGH_VARIANCE = 0.1
 
 
 def variance_of_vs_variance(
@@ -42,7 +45,7 @@ def variance_of_vs_variance(
     >>> from arch.data import vix
     >>> vs_variance = (vix.load()["vix"].rename("30d") / 100) ** 2
     >>> round(variance_of_vs_variance(vs_variance).value.item(), 2)
-    6.79
+    6.8
     """
     quantity = Quantity(f"Variance of VS variance, sampled {sampling}", "Variance a year")
     sample = vs_sample(vs_variance, sampling, calendar)
@@ -84,10 +87,10 @@ def vol_of_vol_decay(
 
     >>> from hindvol.data import simulate_market
     >>> vol_of_vol_decay(simulate_market().vs_variance).value.round(1).to_dict()
-    {'exponent': 0.4}
+    {'exponent': 0.5}
     """
     history, note = maturities_to_fit(as_history(vs_variance, "vs_variance", "variance"))
-    sample = pair_up({"vs_variance": history}, calendar=calendar, sampling=sampling)
+    sample = vs_sample(history, sampling, calendar)
     squares = _squares(sample)
     complete = np.isfinite(squares).all(axis=1, keepdims=True)
     estimate = estimate_from_means(
@@ -96,6 +99,7 @@ def vol_of_vol_decay(
         [np.where(complete, squares, np.nan)],
         partial(_exponent, history.columns.to_numpy()),
         Resampling(seed, scheduler),
+        joint=True,
         notes=(note,),
     )
     observed = pd.Series(_half_root(squares[complete[:, 0]].mean(axis=0)), index=history.columns)
@@ -110,7 +114,19 @@ def vs_sample(
     vs_variance: pd.DataFrame | pd.Series, sampling: Sampling, calendar: Calendar
 ) -> Sample:
     history = as_history(vs_variance, "vs_variance", "variance")
-    return pair_up({"vs_variance": history}, calendar=calendar, sampling=sampling)
+    sample = pair_up({"vs_variance": history}, calendar=calendar, sampling=sampling)
+    return replace(sample, remarks=_units_note(history))
+
+
+def _units_note(history: pd.DataFrame) -> tuple[str, ...]:
+    """Decimal vols in place of variances cannot be refused: some markets are that volatile."""
+    typical = history.median().median()
+    if not typical > _HIGH_VARIANCE:
+        return ()
+    return (
+        f"The input is read as variances, so the typical VS vol is {typical**0.5:.0%}. If it "
+        "holds vols, square it first.",
+    )
 
 
 def _of_squares(

@@ -1,0 +1,64 @@
+"""Bootstraps of terms with missing days: each output is resampled over the days that it has."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hindvol._core.conventions import TRADING_DAYS
+from hindvol.estimators._bootstrap import DRAWS, Scale, Statistic, Uncertainty, bootstrap
+from hindvol.estimators._sample import LEAST_CHANGES
+
+
+@dataclass(frozen=True)
+class Resampling:
+    """An estimator's ``seed`` and ``scheduler``."""
+
+    seed: int
+    scheduler: str | None
+
+    def run(
+        self,
+        terms: np.ndarray,
+        statistic: Statistic,
+        scale: Scale,
+        block: int | None = None,
+        periods_per_year: int | None = TRADING_DAYS,
+    ) -> Uncertainty:
+        """Bootstrap the rows that hold a term; with no slow error if they have no period."""
+        held = terms[np.isfinite(terms).any(axis=1)]
+        return bootstrap(
+            held,
+            statistic,
+            scale=scale,
+            block=block,
+            years=len(held) / periods_per_year if periods_per_year else None,
+            seed=self.seed,
+            scheduler=self.scheduler,
+        )
+
+    def by_column(
+        self,
+        terms: Sequence[np.ndarray],
+        statistic: Statistic,
+        scale: Scale,
+        blocks: Sequence[int | None],
+        periods_per_year: int | None,
+    ) -> Uncertainty:
+        """Bootstrap each output from its own column of every term; NaN with too few rows."""
+        complete = np.isfinite(sum(terms))
+        alike = defaultdict(list)
+        for column, block in enumerate(blocks):
+            if complete[:, column].sum() >= LEAST_CHANGES:
+                alike[block, complete[:, column].tobytes()].append(column)
+        names = ("value", "error", "degrees", "slow_error", "slow_degrees")
+        parts = {name: np.full(len(blocks), np.nan) for name in names}
+        pivots = np.full((DRAWS, len(blocks)), np.nan)
+        for (block, _), columns in alike.items():
+            chosen = np.hstack([term[:, columns] for term in terms])[complete[:, columns[0]]]
+            found = self.run(chosen, statistic, scale, block, periods_per_year)
+            pivots[:, columns] = found.pivots
+            for name, part in parts.items():
+                part[columns] = getattr(found, name)
+        return Uncertainty(**parts, scale=scale, pivots=pivots)

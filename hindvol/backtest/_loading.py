@@ -1,21 +1,30 @@
 """Markets from a store or a surface history."""
 
+import contextlib
 import dataclasses
 import warnings
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hindvol._core.errors import HindvolWarning, InsufficientDataError
+from hindvol._core.settings import check_choice
 from hindvol.backtest._chain import StoredChains
-from hindvol.backtest._market import Market, check_needs
+from hindvol.backtest._market import Market
 from hindvol.backtest._strategy import Need
-from hindvol.data._calendars import DateLike
 from hindvol.data._store import Store
-from hindvol.data._symbols import normalize_symbol, vix_symbol
+from hindvol.data._symbols import vix_symbol
 from hindvol.surface._history import QUANTITIES, SurfaceHistory
-from hindvol.surface._load import load_chains, load_prices, load_smiles, load_vs_curves
+from hindvol.surface._load import (
+    load_chains,
+    load_futures,
+    load_prices,
+    load_smiles,
+    load_vs_curves,
+)
+from hindvol.surface._sources import CHAINS, PRICES, Period, choice_note, ranked_sources
 
 # Fixed, because a choice made from the whole sample would look ahead, and starting short, so
 # that a contract near its expiry is not marked on the one-month values.
@@ -25,7 +34,7 @@ _CHAIN_MATURITIES = ("1w", "2w", "1m", "2m", "3m", "6m", "9m", "1y", "18m", "2y"
 def surface_market(surface: SurfaceHistory, **more: Any) -> Market:
     """A surface's market. ``more`` adds to or replaces the arguments of :class:`Market`."""
     has_smiles = surface.atm_vol is not None and surface.skew is not None
-    data = {
+    data: dict[str, Any] = {
         "spot": surface.spot,
         "atm_vol": surface.atm_vol if has_smiles else None,
         "skew": surface.skew if has_smiles else None,
@@ -33,118 +42,118 @@ def surface_market(surface: SurfaceHistory, **more: Any) -> Market:
         "vs_variance": surface.vs_variance,
         "calendar": surface.calendar,
         "symbol": surface.symbol,
-    } | more
+        **more,
+    }
     if data["spot"] is None:
         raise InsufficientDataError(
             f"A backtest needs the spot, and {surface.title} has none. Ingest a price history "
             f"with --symbol {surface.symbol}."
         )
     market = Market(**data)
-    market.notes = (*surface.notes, *market.notes)
-    market.warnings = surface.warnings
+    market.source = surface.source
+    market.notes, market.warnings = (*surface.notes, *market.notes), surface.warnings
     return market
 
 
-def stored_market(
-    store: Store,
-    symbol: str,
-    needs: tuple[Need, ...],
-    source: str | None,
-    start: DateLike | None,
-    end: DateLike | None,
-) -> Market:
-    symbol, needs = normalize_symbol(symbol), check_needs(needs)
-    span: dict[str, Any] = {"start": start, "end": end}
-    notes: list[str] = []
-    more = _vix_tables(store, symbol, needs, span, notes)
-    if not {"options", "smiles", "vs_curves"} & set(needs):
-        spot = load_prices(store, symbol, source=source, **span)
-        market = Market(spot, calendar=store.calendar(symbol), symbol=symbol, **more)
-        market.notes = (*spot.attrs["notes"], *notes, *market.notes)
+@dataclass(frozen=True)
+class StoredMarket:
+    """What :meth:`Market.from_store` was asked for."""
+
+    store: Store
+    symbol: str
+    needs: frozenset[Need]
+    source: str | None
+    vix_source: str | None
+    period: Period
+    building: dict[str, Any]
+    """The arguments with which smiles are built from chains."""
+
+    def load(self) -> Market:
+        has_vols = self.needs & {"options", "smiles", "vs_curves"}
+        vix, vix_notes = self._vix() if self.needs & {"vix_futures", "vix_options"} else ({}, ())
+        market = self._with_vols(vix) if has_vols else self._with_spot_alone(vix)
+        market.notes = tuple(dict.fromkeys((*market.notes, *vix_notes)))
         return market
-    surface, options = _surface(store, symbol, needs, source, span)
-    if not {"options", "smiles"} & set(needs):
-        more |= {"atm_vol": None, "skew": None}
-    if "vs_curves" not in needs:
-        more["vs_variance"] = None
-    elif surface.vs_variance is None:
-        raise InsufficientDataError(
-            f"{surface.title} gives no VS curves, and a run takes all its volatilities from one "
-            "source. Ingest option quotes, which give both smiles and VS curves."
-        )
-    market = surface_market(surface, **more, **_official_levels(store, surface, span))
-    market.notes, market._options = (*market.notes, *notes), options
-    return market
 
+    def _with_spot_alone(self, more: dict[str, Any]) -> Market:
+        spot = load_prices(self.store, self.symbol, source=self.source, **vars(self.period))
+        market = Market(spot, calendar=self.store.calendar(self.symbol), symbol=self.symbol, **more)
+        market.source, market.notes = spot.attrs["source"], (*spot.attrs["notes"], *market.notes)
+        return market
 
-def _surface(
-    store: Store, symbol: str, needs: tuple[Need, ...], source: str | None, span: dict[str, Any]
-) -> tuple[SurfaceHistory, StoredChains | None]:
-    """The one source of a run's volatilities, and its listed options if they are needed."""
-    if "options" in needs:
-        chains = load_chains(store, symbol, source=source, **span)
-        surface = chains.history()
-        partitions = store.partitions("quotes", symbol, source=chains.source, **span)
-        options = StoredChains(partitions, chains.slices, symbol)
-    else:
-        load = load_smiles if "smiles" in needs else load_vs_curves
-        surface, options = load(store, symbol, source=source, **span), None
-        if surface.kind != "quotes":
-            return surface, None
-        chains = load_chains(store, symbol, source=f"quotes:{surface.source}", **span)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", HindvolWarning)  # they were given for the usual maturities
-        finer = chains.history(_CHAIN_MATURITIES)
-    return dataclasses.replace(surface, **{q: getattr(finer, q) for q in QUANTITIES}), options
+    def _with_vols(self, more: dict[str, Any]) -> Market:
+        surface, options = self._surface()
+        if not self.needs & {"options", "smiles"}:
+            more |= {"atm_vol": None, "skew": None}
+        if "vs_curves" not in self.needs:
+            more["vs_variance"] = None
+        elif surface.vs_variance is None:
+            raise InsufficientDataError(
+                f"{surface.title} gives no VS curves, and a run takes all its volatilities from "
+                "one source. Ingest option quotes, which give both smiles and VS curves."
+            )
+        market = surface_market(surface, **more, **self._official_levels(surface))
+        market._options = options
+        return market
 
+    def _surface(self) -> tuple[SurfaceHistory, StoredChains | None]:
+        """The one source of a run's volatilities, and its listed options if they are needed."""
+        where, span = (self.store, self.symbol), vars(self.period)
+        if "options" in self.needs:
+            chains = load_chains(*where, source=self.source, **span, **self.building)
+            partitions = self.store.partitions("quotes", self.symbol, source=chains.source, **span)
+            surface, options = (
+                chains.history(),
+                StoredChains(partitions, chains.slices, self.symbol),
+            )
+        else:
+            load = load_smiles if "smiles" in self.needs else load_vs_curves
+            surface, options = load(*where, source=self.source, **span, **self.building), None
+            if surface.kind != "quotes":
+                return surface, None
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", HindvolWarning)  # they have just been given
+            if options is None:
+                source, settings = f"quotes:{surface.source}", self.building["settings"]
+                chains = load_chains(*where, source=source, settings=settings, **span)
+            finer = chains.history(_CHAIN_MATURITIES)
+        return dataclasses.replace(surface, **{q: getattr(finer, q) for q in QUANTITIES}), options
 
-def _official_levels(store: Store, surface: SurfaceHistory, span: dict[str, Any]) -> dict[str, Any]:
-    """Opens and closes to settle on. The closes are the spot too, if the surface's is theirs."""
-    try:
-        closes = load_prices(store, surface.symbol, **span)
-    except InsufficientDataError:
-        return {}
-    prices = store.read("prices", surface.symbol, source=closes.attrs["source"], **span)
-    if prices.empty:
-        return {}
-    opens = prices.set_index("date")["open"]
-    # Old index histories fill the open with a close, which is no opening level.
-    bars = prices.set_index("date")["close"]
-    levels = {"closes": closes, "opens": opens[(opens != bars) & (opens != bars.shift())]}
-    own = closes if surface.spot is None else surface.spot.dropna()
-    if np.allclose(own, closes.reindex(own.index), rtol=1e-9):
-        # Variance then accrues on every close, even of a day that has no curve.
-        levels["spot"] = closes
-    return levels
+    def _official_levels(self, surface: SurfaceHistory) -> dict[str, pd.Series]:
+        """Opens and closes to settle on. The closes are also the spot if they match it."""
+        span = vars(self.period)
+        try:
+            source = ranked_sources(self.store, self.symbol, PRICES, None, self.period)[0].source
+        except InsufficientDataError:
+            return {}
+        prices = self.store.read("prices", self.symbol, source=source, **span).set_index("date")
+        opens, closes = prices["open"], prices["close"]
+        # Old index histories fill the open with a close, which is no opening level.
+        levels = {"closes": closes, "opens": opens[(opens != closes) & (opens != closes.shift())]}
+        own = closes if surface.spot is None else surface.spot.dropna()
+        if np.allclose(own, closes.reindex(own.index), rtol=1e-9):
+            # Variance then accrues on every close, even of a day that has no curve.
+            levels["spot"] = closes
+        return levels
 
-
-def _vix_tables(
-    store: Store, symbol: str, needs: tuple[Need, ...], span: dict[str, Any], notes: list[str]
-) -> dict[str, Any]:
-    if not {"vix_futures", "vix_options"} & set(needs):
-        return {}
-    vix = vix_symbol(symbol)
-    futures = _fullest(store, "futures", vix, span, notes)
-    if futures is None:
-        raise InsufficientDataError(
-            f"The store has no {vix} futures for these dates. Ingest Cboe's futures files, or run "
-            f"`hindvol fetch {symbol}`."
-        )
-    options = _fullest(store, "quotes", vix, span, notes) if "vix_options" in needs else None
-    return {"vix_futures": futures, "vix_options": options}
-
-
-def _fullest(
-    store: Store, table: str, symbol: str, span: dict[str, Any], notes: list[str]
-) -> pd.DataFrame | None:
-    """The rows of the source that has the most days in the span."""
-    days = {
-        source: store.read(table, symbol, source=source, columns=["date"], **span)["date"].nunique()
-        for source in store.sources(table, symbol)
-    }
-    if not any(days.values()):
-        return None
-    source = max(days, key=days.__getitem__)
-    why = f", which has the most days of {len(days)} sources" if len(days) > 1 else ""
-    notes.append(f"{symbol} {'options' if table == 'quotes' else table} are from {source}{why}.")
-    return store.read(table, symbol, source=source, **span)
+    def _vix(self) -> tuple[dict[str, pd.DataFrame], tuple[str, ...]]:
+        """The VIX tables, and notes on them. ``vix_source`` binds the tables that have it."""
+        vix, span = vix_symbol(self.symbol), vars(self.period)
+        stored = {table: self.store.sources(table, vix) for table in ("futures", "quotes")}
+        if not stored["futures"]:
+            raise InsufficientDataError(
+                f"The store has no {vix} futures. Ingest Cboe's futures files, or run "
+                f"`hindvol fetch {self.symbol}`."
+            )
+        if self.vix_source is not None:
+            check_choice(f"{vix} source", self.vix_source, sorted(set().union(*stored.values())))
+        asked = {t: self.vix_source if self.vix_source in s else None for t, s in stored.items()}
+        futures = load_futures(self.store, vix, source=asked["futures"], **span)
+        tables, notes = {"vix_futures": futures}, tuple(futures.attrs["notes"])
+        if "vix_options" in self.needs:
+            with contextlib.suppress(InsufficientDataError):
+                best, *rest = ranked_sources(self.store, vix, CHAINS, asked["quotes"], self.period)
+                tables["vix_options"] = self.store.read("quotes", vix, source=best.source, **span)
+                question = dataclasses.replace(CHAINS, subject=f"{vix} options")
+                notes += (choice_note(question, best, rest, asked["quotes"] is not None),)
+        return tables, tuple(note.replace("--source", "--vix-source") for note in notes)

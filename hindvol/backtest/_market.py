@@ -1,13 +1,17 @@
 """A market's whole history, which only the engine reads, and its replay one day at a time."""
 
 import datetime as dt
+import os
 from collections.abc import Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 import pandas as pd
 
+from hindvol._core.conventions import parse_date
 from hindvol._core.errors import InputError, InsufficientDataError
+from hindvol._core.parallel import Progress
+from hindvol._core.settings import check_choice
 from hindvol.backtest._as_of import AsOf, Past
 from hindvol.backtest._chain import Chain, ChainTable, StoredChains
 from hindvol.backtest._costs import Costs
@@ -21,11 +25,13 @@ from hindvol.backtest._daily import (
 from hindvol.backtest._fixings import Fixings
 from hindvol.backtest._strategy import Need
 from hindvol.data._calendars import Calendar, DateLike, one_day_steps, sessions
+from hindvol.data._symbols import normalize_symbol
 from hindvol.estimators._inputs import as_history, as_spot
 
 if TYPE_CHECKING:
     from hindvol.data._store import Store
     from hindvol.surface._history import SurfaceHistory
+    from hindvol.surface._settings import SurfaceSettings
     from hindvol.surface._smiles import Smiles
 
 _CALENDAR_AHEAD = pd.Timedelta(days=3660)
@@ -75,6 +81,8 @@ class Market:
         if (atm_vol is None) != (skew is None):
             raise InputError("A smile needs both atm_vol and skew. For a flat one, skew is zero.")
         self.symbol = symbol
+        self.source = ""
+        """The stored source of the volatilities, if that is where they came from."""
         self.notes: tuple[str, ...] = ()
         self.warnings: tuple[str, ...] = ()
         self.atm_vol = None if atm_vol is None else as_history(atm_vol, "atm_vol", "vol")
@@ -102,18 +110,36 @@ class Market:
     @classmethod
     def from_store(
         cls,
-        store: "Store",
+        store: "Store | str | os.PathLike[str]",
         symbol: str,
         *,
         needs: Iterable[Need] = ("smiles",),
         source: str | None = None,
+        vix_source: str | None = None,
         start: DateLike | None = None,
         end: DateLike | None = None,
+        settings: "SurfaceSettings | None" = None,
+        scheduler: str | None = None,
+        progress: Progress | None = None,
     ) -> "Market":
-        """Load what a strategy ``needs``, from the best stored source or from ``source``."""
-        from hindvol.backtest._loading import stored_market
+        """Load what a strategy ``needs``, from the best stored source or from ``source``.
 
-        return stored_market(store, symbol, tuple(needs), source, start, end)
+        ``vix_source`` chooses among the sources of VIX futures or of VIX options. ``settings``,
+        ``scheduler`` and ``progress`` are for building smiles from chains.
+        """
+        from hindvol.backtest._loading import StoredMarket
+        from hindvol.data._store import Store
+        from hindvol.surface._sources import Period
+
+        return StoredMarket(
+            store if isinstance(store, Store) else Store(store),
+            normalize_symbol(symbol),
+            _checked_needs(needs),
+            source,
+            vix_source,
+            Period(*(None if date is None else parse_date(date) for date in (start, end))),
+            {"settings": settings, "scheduler": scheduler, "progress": progress},
+        ).load()
 
     @property
     def dates(self) -> pd.DatetimeIndex:
@@ -169,7 +195,7 @@ class Market:
 
     def _require(self, needs: Iterable[Need], strategy: str) -> None:
         quoted = self._quoted_days()
-        for need in check_needs(needs):
+        for need in sorted(_checked_needs(needs)):
             if need in quoted and not quoted[need]:
                 raise InsufficientDataError(
                     f"{strategy} needs {_HOW_TO_SUPPLY[need]}, and this market has none. Give "
@@ -199,11 +225,11 @@ class Market:
             )
 
 
-def check_needs(needs: Iterable[Need]) -> tuple[Need, ...]:
-    known = (*_HOW_TO_SUPPLY, "vix_options")
-    if isinstance(needs, str) or not set(needs := tuple(needs)) <= set(known):
-        raise InputError(f"needs is a tuple of names among {', '.join(known)}, not {needs!r}.")
-    return needs
+def _checked_needs(needs: Iterable[Need]) -> frozenset[Need]:
+    names: Any = [needs] if isinstance(needs, str) else list(needs)
+    for name in names:
+        check_choice("kind of data called", name, get_args(Need))
+    return frozenset(names)
 
 
 def _index_chains(

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 import pandas as pd
 
 from hindvol._core.errors import InputError
+from hindvol._core.settings import check_choice
 from hindvol.backtest._as_of import AsOf
 from hindvol.backtest._instruments.base import Instrument
 
@@ -120,8 +121,17 @@ class Strategy(ABC):
 
 
 def settings_of(strategy: Strategy) -> dict[str, Any]:
-    fields = dataclasses.fields(strategy) if dataclasses.is_dataclass(strategy) else ()
-    return {setting.name: getattr(strategy, setting.name) for setting in fields}
+    return {name: getattr(strategy, name) for name in _setting_names(type(strategy))}
+
+
+def check_setting(kind: type[Strategy], name: str) -> None:
+    if not (names := _setting_names(kind)):
+        raise InputError(f"{kind.__name__} has no settings. Make it a dataclass with fields.")
+    check_choice(f"setting of {kind.__name__} called", name, names)
+
+
+def _setting_names(kind: type) -> list[str]:
+    return [f.name for f in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
 
 
 def _checked(legs: Mapping[Instrument, float]) -> dict[Instrument, float]:

@@ -21,7 +21,7 @@ from hindvol.backtest._engine import play, run
 from hindvol.backtest._market import Market
 from hindvol.backtest._performance import LEAST_DAYS, active
 from hindvol.backtest._result import Backtest
-from hindvol.backtest._strategy import Strategy, settings_of
+from hindvol.backtest._strategy import Strategy, check_setting
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -161,13 +161,9 @@ def probability_above(
 
 
 def _combinations(strategy: Strategy, grid: Mapping[str, Iterable[Any]]) -> list[tuple]:
-    settings, axes = settings_of(strategy), []
+    axes = []
     for name, values in grid.items():
-        if name not in settings:
-            raise InputError(
-                f"{strategy.title} has no setting {name!r} to sweep. Its settings are: "
-                f"{', '.join(settings) or 'none'}."
-            )
+        check_setting(type(strategy), name)
         is_list = isinstance(values, Iterable) and not isinstance(values, str)
         axes.append(list(dict.fromkeys(values)) if is_list else [])
     if not axes or not all(axes):

@@ -1,8 +1,6 @@
 """Strategies by name or from a user's file, with settings given as text."""
 
 import copyreg
-import dataclasses
-import difflib
 import hashlib
 import inspect
 import sys
@@ -13,7 +11,8 @@ from pathlib import Path
 from typing import Any, Literal
 
 from hindvol._core.errors import InputError
-from hindvol.backtest._strategy import Strategy
+from hindvol._core.settings import suggestion
+from hindvol.backtest._strategy import Strategy, check_setting
 
 BUILT_IN: Mapping[str, str] = {
     "short-skew": "ShortSkew",
@@ -47,12 +46,7 @@ def load_strategy(name: str, settings: Mapping[str, Any] | None = None) -> Strat
 def parse_setting(kind: type[Strategy], name: str, value: Any) -> Any:
     """A setting's value in the type of its field. Anything but text is left as it is."""
     name = name.replace("-", "_")
-    names = [f.name for f in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
-    if name not in names:
-        raise InputError(
-            f"{kind.__name__} has no setting {name!r}.{_suggestion(name, names)} "
-            f"Its settings are: {', '.join(names) or 'none'}."
-        )
+    check_setting(kind, name)
     if not isinstance(value, str):
         return value
     hint = typing.get_type_hints(kind)[name]
@@ -105,7 +99,7 @@ def _strategy_class(name: str) -> type[Strategy]:
     file, _, wanted = (name, "", "") if name.endswith(".py") else name.rpartition(":")
     if not file.endswith(".py"):
         raise InputError(
-            f"There is no strategy {name!r}.{_suggestion(name, list(BUILT_IN))} Choose "
+            f"There is no strategy {name!r}.{suggestion(name, BUILT_IN)} Choose "
             f"{', '.join(BUILT_IN)}, or your own as file.py or file.py:Class."
         )
     try:
@@ -151,8 +145,3 @@ def _strategies_in(module: types.ModuleType) -> dict[str, type[Strategy]]:
         and kind.__module__ == module.__name__
         and not inspect.isabstract(kind)
     }
-
-
-def _suggestion(name: str, names: list[str]) -> str:
-    close = difflib.get_close_matches(name, names, n=1)
-    return f" Did you mean {close[0]}?" if close else ""

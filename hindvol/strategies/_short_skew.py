@@ -6,6 +6,7 @@ from typing import Literal
 
 from hindvol._core.conventions import CALENDAR_DAYS, TRADING_DAYS, parse_tenor, tenor_label
 from hindvol._core.errors import InputError
+from hindvol._core.settings import check_choice
 from hindvol.backtest._as_of import AsOf
 from hindvol.backtest._instruments.listed_option import ListedOption
 from hindvol.backtest._instruments.smile_option import SmileOption
@@ -57,8 +58,7 @@ class ShortSkew(Strategy):
 
     def __post_init__(self) -> None:
         check_curvature(self.curvature)
-        if self.contracts not in ("smile", "listed"):
-            raise InputError(f"contracts must be smile or listed, not {self.contracts!r}.")
+        check_choice("kind of contracts called", self.contracts, ("smile", "listed"))
         if not 0 < self.put_strike < self.call_strike < 3:
             raise InputError(
                 "put_strike and call_strike are shares of the spot, such as 0.95 and 1.05, with "
@@ -98,8 +98,11 @@ class ShortSkew(Strategy):
             book.skip(f"no ratio up to {self.max_ratio:g} calls a put cancels the gamma")
             return []
         puts, ratio = self.notional / market.spot, put.gamma / call.gamma
-        legs = {spread.put: -puts, spread.call: puts * ratio}
-        return [book.open(legs, delta_hedged=True, ratio=ratio)]
+        return [
+            book.open(
+                {spread.put: -puts, spread.call: puts * ratio}, delta_hedged=True, ratio=ratio
+            )
+        ]
 
     def review(self, backtest: Backtest, market: Market) -> Review:
         from hindvol.strategies._short_skew_review import review_short_skew

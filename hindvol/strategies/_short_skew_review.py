@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from hindvol._core.conventions import parse_tenor, tenor_label
+from hindvol._core.conventions import POINTS_95_105, parse_tenor, tenor_label
 from hindvol._core.errors import HindvolWarning, InsufficientDataError
 from hindvol.backtest._instruments.base import DELTA, SPOT_GAMMA, VEGA
 from hindvol.backtest._instruments.vanilla import BASIS, CROSS_GAMMA, REMARKING, VOL_GAMMA
@@ -21,6 +21,7 @@ from hindvol.surface._term import smile_at
 if TYPE_CHECKING:
     from hindvol.strategies._short_skew import ShortSkew
 
+_POINTS = 100 * POINTS_95_105
 _THETAS = ["spot theta", "vol theta", "cross theta"]
 _CARRY = [DELTA, SPOT_GAMMA, VOL_GAMMA, CROSS_GAMMA, BASIS, UNEXPLAINED]
 
@@ -87,8 +88,8 @@ def _cross_gamma(
         predicted = memo["skew exposure"] * gaps
         rows |= {
             "predicted_pnl": [predicted[0], *np.sort(predicted[1:])],
-            "implied_skew": [skew["implied"]],
-            "realized_skew": skew[["estimate", "lower", "upper"]].tolist(),
+            "implied_skew_points": [_POINTS * skew["implied"]],
+            "realized_skew_points": (_POINTS * skew[["estimate", "upper", "lower"]]).tolist(),
         }
     hedged, cross = sources.sum(axis=1) - sources[VEGA], sources[CROSS_GAMMA]
     is_varied = len(sources) > 2 and hedged.std() > 0 and cross.std() > 0
@@ -125,7 +126,7 @@ def _finding(values: pd.Series, steps: int) -> str:
     if "predicted_pnl" not in values:
         return f"{text}. There are too few smiles to set the realized skew beside it."
     return (
-        f"{text}. A realized skew of {values['realized_skew']:.3g} against an implied "
-        f"{values['implied_skew']:.3g} predicts {values['predicted_pnl']:.3g} for a constant "
-        "position."
+        f"{text}. A realized 95/105 skew of {values['realized_skew_points']:.2f} vol points, "
+        f"against an implied {values['implied_skew_points']:.2f}, predicts "
+        f"{values['predicted_pnl']:.3g} for a constant position."
     )

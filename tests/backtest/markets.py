@@ -22,7 +22,7 @@ def spots(*levels):
 
 
 def flat(value, index, maturities=(1 / 252, 1.0)):
-    return pd.DataFrame({maturity: value for maturity in maturities}, index, dtype=float)
+    return pd.DataFrame(dict.fromkeys(maturities, value), index, dtype=float)
 
 
 def flat_market(spot, vol=0.2, **more):

@@ -1,3 +1,5 @@
+import dataclasses
+import functools
 import pickle
 
 import pandas as pd
@@ -47,9 +49,23 @@ def test_a_backtest_says_that_its_data_is_simulated(store):
 
 
 def test_missing_data_and_unknown_needs_are_named(store, tmp_path):
-    with pytest.raises(InputError, match="needs is a tuple of names"):
+    with pytest.raises(InputError, match="Did you mean smiles"):
         Market.from_store(store, "SIM", needs=("smile",))
     curves = Store(tmp_path)
     curves.write(SIMULATED.batches(["prices", "vs_curves"]))
     with pytest.raises(InsufficientDataError, match="no SIM-VIX futures"):
         Market.from_store(curves, "SIM", needs=("vs_curves", "vix_futures"))
+
+
+def test_a_vix_source_can_be_chosen(tmp_path):
+    batches = list(SIMULATED.batches(["prices", "vs_curves", "vix_futures"]))
+    fewer = [
+        dataclasses.replace(batch, source="other", rows=batch.rows[:50])
+        for batch in batches
+        if batch.table == "futures"
+    ]
+    Store(tmp_path).write(batches + fewer)
+    load = functools.partial(Market.from_store, tmp_path, "SIM", needs=("vs_curves", "vix_futures"))
+    assert len(load(vix_source="other").dates) < len(load().dates) == len(SIMULATED.spot)
+    with pytest.raises(InputError, match="Did you mean other"):
+        load(vix_source="others")

@@ -76,7 +76,7 @@ def test_earlier_trials_and_idle_variants_raise_the_bar(market):
 
 
 def test_bad_grids_are_refused(market):
-    with pytest.raises(InputError, match="no setting 'days'"):
+    with pytest.raises(InputError, match="no setting of ShortSkew called 'days'"):
         sweep(ShortSkew(), market, {"days": [1]})
     with pytest.raises(InputError, match="list of values"):
         sweep(ShortSkew(), market, {"maturity": "1m"})

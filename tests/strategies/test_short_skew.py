@@ -3,9 +3,10 @@ import pandas as pd
 import pytest
 
 from hindvol.backtest import Costs, Market, SmileOption, run
-from hindvol.data import Store, ingest, simulate_market
+from hindvol.data import Store, ingest, read, simulate_market
 from hindvol.models import TwoFactor
 from hindvol.strategies import ShortSkew
+from hindvol.surface import build_smiles
 from tests.backtest.markets import cash_pnl, flat, flat_market, spots
 
 # With slow factors, one month is short: the SSR of the prices is 2, and skew does not roll down.
@@ -25,14 +26,21 @@ def smile_market(simulated):
     return Market(simulated.spot, **smiles, calendar=simulated.calendar)
 
 
-@pytest.mark.parametrize(
-    ("curvature", "reference"),
-    [
-        (0.4, (0.421054, 0.242864, -5.49421, 1.51110, -0.0444344, -0.0604363, -0.0101337, 0.0261356, 0.0169579)),
-        (10.0, (0.502270, 0.218441, -4.92686, 1.36266, -0.0404108, -0.0541954, -0.0111739, 0.0249585, 0.0152921)),
-    ],
-)  # fmt: skip
-def test_one_day_of_the_position_matches_the_reference(curvature, reference):
+POSITION_TABLE = {
+    "ratio": {0.4: 0.421054, 10: 0.502270},
+    "delta": {0.4: 0.242864, 10: 0.218441},
+    "vega": {0.4: -5.49421, 10: -4.92686},
+    "vanna": {0.4: 1.51110, 10: 1.36266},
+    "total P&L": {0.4: -0.0444344, 10: -0.0404108},
+    "vega P&L": {0.4: -0.0604363, 10: -0.0541954},
+    "mark-to-market P&L": {0.4: -0.0101337, 10: -0.0111739},
+    "carry P&L": {0.4: 0.0261356, 10: 0.0249585},
+    "cross gamma/theta P&L": {0.4: 0.0169579, 10: 0.0152921},
+}
+
+
+@pytest.mark.parametrize("curvature", [0.4, 10])
+def test_one_day_of_the_position_matches_the_reference(curvature):
     spot = spots(100, 99)
     market = flat_market(spot, vol=np.array([0.2, 0.211]), skew=flat([-0.7, -0.72], spot.index))
     backtest = run(ShortSkew(curvature=curvature), market)
@@ -46,7 +54,7 @@ def test_one_day_of_the_position_matches_the_reference(curvature, reference):
         *parts[["total", "vega", "mark-to-market", "carry"]],
         backtest.sources["cross gamma/theta"].iloc[1],
     )
-    assert ours == pytest.approx(reference, rel=1e-5)
+    assert ours == pytest.approx([row[curvature] for row in POSITION_TABLE.values()], rel=1e-5)
     assert backtest.daily["gamma"].abs().max() < 1e-9
 
 
@@ -142,9 +150,6 @@ def test_real_2019_chains_trade_at_their_own_quotes(market_files, tmp_path):
 
 
 def test_real_50etf_closes_are_explained_by_cross_gamma(market_files):
-    from hindvol.data import read
-    from hindvol.surface import build_smiles
-
     quotes = read(market_files / "sse50etf-options-2015-2024.csv.gz", symbol="510050")
     quotes = quotes[quotes["date"].between("2016-06-01", "2018-05-31")]
     chains = build_smiles(quotes, symbol="510050")

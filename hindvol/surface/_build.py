@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from hindvol._core.errors import DataWarning, InsufficientDataError, caution
+from hindvol._core.errors import DataWarning, InputError, InsufficientDataError, caution
 from hindvol._core.parallel import Progress, parallel_map
 from hindvol.data._calendars import coverage
 from hindvol.data._schema import SIMULATED
@@ -25,6 +25,7 @@ _COLUMNS = (
     "calendar_violation"
 )
 _POOR_FIT = 0.8
+_FAR_FROM_SPOT = 3
 _MANY_FAULTS = 0.1
 _LARGE_DISCOUNT_ERROR = 0.01
 
@@ -42,7 +43,7 @@ def build_smiles(
     """Forwards, smiles and VS rates for each day and expiry of a chain. No store is needed.
 
     ``quotes`` has the columns date, expiry, strike and is_call, and either bid and ask, or price,
-    or their ``_vol`` forms. Other columns of the quotes table are used if present. ``symbol``
+    or their ``_vol`` forms. Other columns of the quotes table are used if present. The symbol
     gives the calendar and the trading hours. ``futures`` (date, expiry, settle) are the forwards
     of expiries that lack put-call parity, and ``spot`` stands in if the quotes have none.
 
@@ -56,6 +57,10 @@ def build_smiles(
     0    101.0      0.97      0.2         0.04
     """
     require_columns(quotes)
+    named, source = _only_value(quotes, "symbol"), _only_value(quotes, "source")
+    symbol = symbol or named
+    if spot is not None and not (isinstance(spot.index, pd.DatetimeIndex) and spot.index.is_unique):
+        raise InputError("The spot must be a Series with one value a date, on a DatetimeIndex.")
     settings = settings or SurfaceSettings()
     build = functools.partial(build_records, symbol=symbol, futures=futures, settings=settings)
     tasks = list(_rows_of_tasks(as_days(quotes["date"])))
@@ -69,7 +74,7 @@ def build_smiles(
     return assemble(
         join_records(list(parts)),
         symbol=symbol,
-        source="quotes",
+        source=source or "quotes",
         calendar=hours_of(symbol).calendar,
         settings=settings,
         closes=lambda: None if spot is None else spot.sort_index(),
@@ -132,8 +137,17 @@ def assemble(
             *_notes(records, dropped, settings),
             spot.note,
         ),
-        warnings=tuple(caution(text, DataWarning) for text in _warnings(records, counts)),
+        warnings=tuple(caution(text, DataWarning) for text in _warnings(records, counts, slices)),
     )
+
+
+def _only_value(quotes: pd.DataFrame, column: str) -> str:
+    values = sorted(map(str, quotes[column].dropna().unique())) if column in quotes else []
+    if len(values) > 1:
+        raise InputError(
+            f"The quotes have more than one {column}: {', '.join(values)}. Select the rows of one."
+        )
+    return "".join(values)
 
 
 def _rows_of_tasks(dates: np.ndarray) -> Iterator[np.ndarray]:
@@ -215,7 +229,13 @@ def _notes(
     )
 
 
-def _warnings(records: np.ndarray, counts: np.ndarray) -> Iterator[str]:
+def _warnings(records: np.ndarray, counts: np.ndarray, slices: pd.DataFrame) -> Iterator[str]:
+    distance = np.abs(np.log(slices["forward"] / slices["spot"].where(slices["spot"] > 0)))
+    if (distance > np.log(_FAR_FROM_SPOT)).mean() > 0.5:
+        yield (
+            f"Most forwards differ from the spot by a factor of over {_FAR_FROM_SPOT}. Check that "
+            "the strikes and the spot are in the same units and of the same underlying."
+        )
     if records["american"].any():
         yield (
             "The options are American and are treated as European. Early exercise breaks put-call "

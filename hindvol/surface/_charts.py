@@ -7,14 +7,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from hindvol._core import charts
-from hindvol._core.conventions import CALENDAR_DAYS, tenor_label
+from hindvol._core.conventions import CALENDAR_DAYS, POINTS_95_105, parse_date, tenor_label
 from hindvol._core.errors import InputError
 
 if TYPE_CHECKING:
     from hindvol.surface._history import SurfaceHistory
     from hindvol.surface._smiles import Smiles
 
-_POINTS_95_105 = -100 * np.log(105 / 95)
 _SHOWN_MATURITIES = np.array([1 / 12, 0.25, 1.0])
 _SHOWN_EXPIRIES = np.array([1 / 52, 1 / 12, 0.25, 0.5, 1.0])
 
@@ -24,7 +23,7 @@ def history_chart(history: "SurfaceHistory") -> Figure:
     if history.atm_vol is not None:
         panels["ATM vol (%)"] = 100 * history.atm_vol
     if history.skew is not None:
-        panels["95/105 skew (vol points)"] = _POINTS_95_105 * history.skew
+        panels["95/105 skew (vol points)"] = 100 * POINTS_95_105 * history.skew
     if history.vs_variance is not None:
         panels["VS vol (%)"] = 100 * np.sqrt(history.vs_variance)
     labels = [("Date", label, "" if i else history.title) for i, label in enumerate(panels)]
@@ -47,7 +46,7 @@ def history_chart(history: "SurfaceHistory") -> Figure:
 
 def smiles_chart(smiles: "Smiles", date: str | pd.Timestamp | None) -> Figure:
     dates = smiles.slices["date"]
-    day = dates.iloc[-1] if date is None else pd.Timestamp(date)
+    day = dates.iloc[-1] if date is None else parse_date(date)
     slices = smiles.slices[dates == day]
     if slices.empty:
         raise InputError(f"There is no smile on {day:%Y-%m-%d}. The slices list the dates.")

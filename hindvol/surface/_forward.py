@@ -11,6 +11,8 @@ from hindvol.surface._groups import Groups
 _PASSES = 4
 # Tukey's biweight gives no weight beyond this many median residuals (4.7 standard deviations).
 _CUTOFF = 7.0
+# In half-spreads. Wide quotes can agree closely, and must not make the tight ones look wrong.
+_LEAST_CUTOFF = 4.0
 # How far the rates of two expiries may differ, as a standard deviation, if they are a year apart.
 _RATE_DRIFT = 0.002
 # What is known of a rate with no evidence: zero, give or take this.
@@ -85,13 +87,17 @@ def _parity_line(chain: Chain) -> _Line:
     call_mid, put_mid = chain.mid[put + 1], chain.mid[put]
     value = call_mid - put_mid
     spread = np.hypot(chain.half_spread[put], chain.half_spread[put + 1])
+    straddle = call_mid + put_mid
     # Deep in the money, a quote is seldom refreshed, however tight it looks.
-    error = np.hypot(spread, 0.005 * (call_mid + put_mid))
+    error = np.hypot(spread, 0.005 * straddle)
 
-    start = pairs.median(np.maximum(strike + value, 0))
+    # Start from the strikes nearest the money, which are outnumbered but are the best quoted.
+    near = straddle <= 2 * pairs.spread(pairs.min(straddle))
+    near |= pairs.spread(pairs.how_many(near) < 3)
+    start = pairs.take(near).median(np.maximum(strike + value, 0)[near])
     residual = (strike + value - pairs.spread(start)) / error
     for _ in range(_PASSES):
-        limit = _CUTOFF * np.maximum(pairs.median(np.abs(residual)), 0.05)
+        limit = np.maximum(_CUTOFF * pairs.median(np.abs(residual)), _LEAST_CUTOFF)
         weight = np.maximum(1 - (residual / pairs.spread(limit)) ** 2, 0) ** 2 / error**2
         total = pairs.sum(weight)
         centre, level = pairs.sum(weight * strike) / total, pairs.sum(weight * value) / total

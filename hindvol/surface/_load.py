@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from hindvol._core.errors import InputError, InsufficientDataError, caution
+from hindvol._core.conventions import parse_date
+from hindvol._core.errors import InsufficientDataError, caution
 from hindvol._core.parallel import Progress
 from hindvol.data._schema import SIMULATED
 from hindvol.data._store import Store
@@ -26,6 +27,8 @@ from hindvol.surface._wording import SIMULATED_NOTE, listing
 
 Date = str | dt.date | None
 StoreLike = Store | str | os.PathLike[str]
+# How far to look for the day before a period, which shows whether its first day is a repeat.
+_LOOK_BACK = pd.Timedelta(days=31)
 
 
 def load_prices(
@@ -184,18 +187,11 @@ def _request(
     return _Request(
         store if isinstance(store, Store) else Store(store),
         normalize_symbol(symbol),
-        Period(_timestamp(start), _timestamp(end)),
+        Period(*(None if date is None else parse_date(date) for date in (start, end))),
         settings or SurfaceSettings(),
         scheduler,
         progress,
     )
-
-
-def _timestamp(date: Date) -> pd.Timestamp | None:
-    try:
-        return None if date is None else pd.Timestamp(date).tz_localize(None).normalize()
-    except (ValueError, AttributeError):
-        raise InputError(f"{date!r} is not a date. Write it like 2019-06-28.") from None
 
 
 def _closes(request: _Request, source: str | None) -> pd.Series:
@@ -238,9 +234,11 @@ def _history(
 
 def _chains(request: _Request, candidate: Candidate, note: str) -> Smiles:
     store, symbol, period = request.store, request.symbol, request.period
-    partitions = store.partitions("quotes", symbol, source=candidate.source, end=period.end)
+    since = None if period.start is None else period.start - _LOOK_BACK
+    partitions = store.partitions(
+        "quotes", symbol, source=candidate.source, start=since, end=period.end
+    )
     if period.start is not None:
-        # With the day before, which shows whether the first day merely repeats it.
         earlier = sum(partition.last < period.start.date() for partition in partitions)
         partitions = partitions[max(earlier - 1, 0) :]
     records = stored_records(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 from hindvol._core.errors import InputError
+from hindvol._core.settings import check_choice
 
 VsRule = Literal["log-strip", "mid-vols", "cboe"]
 
@@ -28,8 +29,7 @@ class SurfaceSettings:
     """An expiry with fewer usable strikes gets no smile."""
 
     def __post_init__(self) -> None:
-        if self.vs_rule not in get_args(VsRule):
-            raise InputError(f"--vs-rule is log-strip, mid-vols or cboe, not {self.vs_rule!r}.")
+        check_choice("--vs-rule", self.vs_rule, get_args(VsRule))
         if self.rate is not None and not -0.1 <= self.rate <= 0.5:
             raise InputError(
                 f"--rate is a decimal from -0.1 to 0.5, not {self.rate}. Write 5% as 0.05."

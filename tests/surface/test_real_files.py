@@ -65,6 +65,14 @@ def test_2019_smiles_fit_the_quotes_and_keep_their_own_spot(chains_2019):
     assert rate.between(0.017, 0.03).all()
 
 
+def test_2019_spx_and_spxw_of_one_expiry_agree_though_quoted_apart(chains_2019):
+    slices = chains_2019.slices.query("maturity > 1 / 52")
+    for name, tolerance in (("forward", 0.001), ("skew", 0.07)):
+        both = slices.pivot(index=["date", "expiry"], columns="am_settled", values=name).dropna()
+        assert len(both) > 300
+        np.testing.assert_allclose(both[True], both[False], rtol=tolerance)
+
+
 @pytest.mark.parametrize(
     ("name", "reference"),
     [

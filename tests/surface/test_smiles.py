@@ -125,6 +125,14 @@ def test_stale_calls_do_not_move_the_forward():
     assert rates(built)[0] == pytest.approx(RATE, abs=1e-6)
 
 
+def test_many_wide_quotes_that_agree_do_not_outvote_the_tight_ones():
+    quotes = chain([20], deviations=np.linspace(-6, 1.5, 151))
+    deep = quotes["is_call"] & (quotes["strike"] < 0.92 * SPOT)
+    quotes.loc[deep, ["bid", "ask"]] += np.array([-10.0, 6.0])
+    forward = build_smiles(quotes).slices["forward"][0]
+    assert forward == pytest.approx(forward_of(20 / 365), abs=0.05)
+
+
 def test_a_short_expiry_takes_its_rate_from_the_long_ones():
     quotes = chain([2, 180, 400])
     noise = np.random.default_rng(0).normal(0, 0.2, len(quotes)) * (quotes["bid"] > 5)
@@ -236,6 +244,18 @@ def test_american_options_are_flagged():
         build_smiles(chain().assign(american=True))
 
 
+def test_strikes_in_other_units_than_the_spot_are_flagged():
+    with pytest.warns(DataWarning, match="same units"):
+        build_smiles(chain().assign(spot=SPOT / 10))
+
+
+def test_two_symbols_or_sources_are_never_mixed():
+    assert build_smiles(chain().assign(symbol="SPX", source="mine")).calendar == "XNYS"
+    for column in ("symbol", "source"):
+        with pytest.raises(InputError, match=f"one {column}: A, B"):
+            build_smiles(pd.concat([chain().assign(**{column: name}) for name in "AB"]))
+
+
 def test_the_spot_is_one_series_and_never_a_splice():
     quotes = chains(["2024-03-04", "2024-03-05", "2024-03-06"])
     closes = pd.Series(990.0, index=quotes["date"].unique())
@@ -332,6 +352,8 @@ def test_a_frame_that_is_no_chain_is_refused():
     for expiry in ("soon", 20240419, "20240419", DATE.tz_localize("Asia/Tokyo")):
         with pytest.raises(InputError, match="expiry"):
             build_smiles(chain().assign(expiry=expiry))
+    with pytest.raises(InputError, match="DatetimeIndex"):
+        build_smiles(chain(), spot=pd.Series([SPOT]))
     with pytest.raises(InsufficientDataError, match="no quotes"):
         build_smiles(chain().head(0))
 

@@ -208,12 +208,12 @@ def _notes(
     origins = (
         f"{name} for {plural(n, 'smile')}" for name, n in zip(names, sources, strict=False) if n
     )
-    if settings.rate is not None:
-        rates = f"The rate is set to {settings.rate:.3%}."
+    if settings.discount_rate is not None:
+        rates = f"The rate is set to {settings.discount_rate:.3%}."
     elif sources[ForwardSource.PARITY]:
         rates = "Rates come from put-call parity, pooled over each day's expiries."
     else:
-        rates = "With no put-call parity to give a rate, it is zero unless --rate sets it."
+        rates = "With no put-call parity to give a rate, it is zero unless --discount-rate sets it."
     yield f"Forwards come from {', '.join(origins)}. {rates}"
     if closes := int((~records["has_spreads"]).sum()):
         yield f"Closing prices, which have no bid and ask, make {plural(closes, 'smile')}."
@@ -250,7 +250,7 @@ def _warnings(records: np.ndarray, counts: np.ndarray, slices: pd.DataFrame) -> 
         yield (
             f"The quotes do not fix the discount factor of {share:.0%} of the smiles to within "
             f"{_LARGE_DISCOUNT_ERROR:.0%}, and their vols are uncertain in the same proportion. "
-            "--rate sets it."
+            "--discount-rate sets it."
         )
     if (share := _inside_share(records)) < _POOR_FIT:
         yield f"The smiles pass inside the bid and ask of only {share:.0%} of their quotes."

@@ -13,6 +13,8 @@ _PASSES = 4
 _CUTOFF = 7.0
 # In half-spreads. Wide quotes can agree closely, and must not make the tight ones look wrong.
 _LEAST_CUTOFF = 4.0
+# A line needs about this many points to spare before its own residuals are believed.
+_PRIOR_POINTS = 20
 # How far the rates of two expiries may differ, as a standard deviation, if they are a year apart.
 _RATE_DRIFT = 0.002
 # What is known of a rate with no evidence: zero, give or take this.
@@ -65,8 +67,8 @@ def imply_forwards(
     A slice with no call and put of one strike takes the vendor's forward, else its ``future``.
     On a day with no forward at all, the ``spot`` is carried at the rate.
     """
-    line = _parity_line(chain)
     days = Groups.of_runs(chain.date)
+    line = _parity_line(chain, days)
     rates = _pooled_rates(line, chain.maturity, days)
     discount = np.exp(-(rates.value if rate is None else rate) * chain.maturity)
     error = np.where(chain.vol_quoted | (rate is not None), 0.0, rates.error * chain.maturity)
@@ -80,7 +82,7 @@ def imply_forwards(
     return Forwards(choices[source, np.arange(source.size)], discount, error, source)
 
 
-def _parity_line(chain: Chain) -> _Line:
+def _parity_line(chain: Chain, days: Groups) -> _Line:
     put = call_put_pairs(chain)
     put = put[~chain.vol_quoted[chain.slices.label[put]]]
     pairs, strike = chain.slices.take(put), chain.strike[put]
@@ -108,14 +110,24 @@ def _parity_line(chain: Chain) -> _Line:
         discount = np.nan_to_num(discount, nan=1.0)
         residual = (y + pairs.spread(discount) * x) / error
 
-    spare = pairs.how_many(weight > 0) - 2
+    spare = np.maximum(pairs.how_many(weight > 0) - 2, 0)
+    scatter = _scatter(pairs.sum(weight * (residual * error) ** 2), spare, days)
     # Neighbouring mids err alike, so many strikes fix a slope little better than a few. The error
     # is therefore the scatter over the width of the strikes, with no division by their number.
-    # With few points to spare, small residuals may be luck.
-    discount_error = np.sqrt(
-        pairs.sum(weight * (residual * error) ** 2) / moment * (1 + 20 / spare)
-    )
+    discount_error = scatter * np.sqrt((spare + 2) / moment)
     return _Line(centre, level, discount, np.where(spare > 0, discount_error, np.inf))
+
+
+def _scatter(squares: np.ndarray, spare: np.ndarray, days: Groups) -> np.ndarray:
+    """Each line's residual deviation, in half-spreads, given its points to spare.
+
+    A few rounded prices can lie exactly on a wrong line. Such a line is taken to scatter as the
+    day's others do, and in any case not to be exact.
+    """
+    squares = np.where(spare > 0, squares, 0.0)
+    usual = days.spread(days.sum(squares) / days.sum(spare))
+    variance = (squares + _PRIOR_POINTS * usual) / (spare + _PRIOR_POINTS)
+    return np.sqrt(variance * (1 + _PRIOR_POINTS / spare)) + 0.1**spare
 
 
 def _pooled_rates(line: _Line, maturity: np.ndarray, days: Groups) -> _Rates:

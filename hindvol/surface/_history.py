@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Literal, Self
 import numpy as np
 import pandas as pd
 
+from hindvol._core.errors import InsufficientDataError
 from hindvol._core.result import Result
 from hindvol.surface._term import Maturities, columns_at, parse_maturities, smile_at
 from hindvol.surface._wording import listing
@@ -102,6 +103,17 @@ class SurfaceHistory(Result):
         from hindvol.surface._charts import history_chart
 
         return history_chart(self)
+
+    def _spot(self) -> pd.Series:
+        """The spot, for work that cannot do without it."""
+        if self.spot is not None:
+            known = self.spot.dropna().index
+            if any(history.index.isin(known).any() for history in self._histories().values()):
+                return self.spot
+        raise InsufficientDataError(
+            f"The {self.title} has no spot on its days. "
+            f"Ingest a price history with --symbol {self.symbol}."
+        )
 
     def _histories(self) -> dict[str, pd.DataFrame]:
         return {name: frame for name in QUANTITIES if (frame := getattr(self, name)) is not None}

@@ -21,7 +21,7 @@ class SurfaceSettings:
     vs_rule: VsRule = "log-strip"
     """The VS rate of histories: the log strip of the fitted smile, the log strip of mid vols
     joined by straight lines (``"mid-vols"``), or Cboe's sum over quotes."""
-    rate: float | None = None
+    discount_rate: float | None = None
     """A continuously compounded decimal rate, in place of the one from put-call parity."""
     smoothing: float = 1.0
     """Multiplies the penalty on a smile's roughness."""
@@ -30,9 +30,10 @@ class SurfaceSettings:
 
     def __post_init__(self) -> None:
         check_choice("--vs-rule", self.vs_rule, get_args(VsRule))
-        if self.rate is not None and not -0.1 <= self.rate <= 0.5:
+        if self.discount_rate is not None and not -0.1 <= self.discount_rate <= 0.5:
             raise InputError(
-                f"--rate is a decimal from -0.1 to 0.5, not {self.rate}. Write 5% as 0.05."
+                f"--discount-rate is a decimal from -0.1 to 0.5, not {self.discount_rate}. "
+                "Write 5% as 0.05."
             )
         if not 1e-4 <= self.smoothing <= 1e4:
             raise InputError(f"--smoothing lies between 0.0001 and 10000, not {self.smoothing}.")

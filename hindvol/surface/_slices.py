@@ -67,11 +67,13 @@ def build_records(
         return np.zeros(0, dtype=RECORD)
     # Slices without enough quotes run through the same arithmetic as NaN, and are marked.
     with np.errstate(all="ignore"):
-        chain = read_chain(_with_forwards_for_vols(quotes, futures), symbol, settings.rate or 0.0)
+        chain = read_chain(
+            _with_forwards_for_vols(quotes, futures), symbol, settings.discount_rate or 0.0
+        )
         # A volatility index cannot be held, so its spot says nothing of its forward.
         spot = chain.spot * np.nan if is_on_futures(symbol) else chain.spot
         future = _settlements(futures, chain.date, chain.expiry)
-        forwards = imply_forwards(chain, future, spot, settings.rate)
+        forwards = imply_forwards(chain, future, spot, settings.discount_rate)
         records = _blank_records(chain, forwards)
         reason = chain.reason.copy()
         points = _implied_points(chain, forwards, reason)

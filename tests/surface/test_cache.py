@@ -69,7 +69,7 @@ def test_a_replaced_day_is_fitted_again(store, fitted):
 
 def test_changed_settings_are_never_served_the_old_fit(store, fitted):
     load_chains(store, "SPX")
-    for changed in ({"smoothing": 50.0}, {"rate": 0.01}, {"min_quotes": 4}):
+    for changed in ({"smoothing": 50.0}, {"discount_rate": 0.01}, {"min_quotes": 4}):
         fitted()
         settings = SurfaceSettings(**changed)
         assert_fresh(load_chains(store, "SPX", settings=settings), store, settings=settings)

@@ -99,6 +99,14 @@ def test_curves_keep_their_gaps_and_take_the_closes_as_spot(stored):
     assert history.to_frame().loc[(DATES[1], 1 / 6)].tolist() == pytest.approx([99, 0.04, 0.2])
 
 
+def test_work_that_needs_a_spot_is_told_how_to_get_one(stored):
+    store = stored(batch("vs_curves", curves(0.04)))
+    with pytest.raises(InsufficientDataError, match="--symbol SPX"):
+        load_vs_curves(store, "SPX")._spot()
+    stored(batch("prices", table(date=DATES).assign(close=99.0)))
+    assert load_vs_curves(store, "SPX")._spot().tolist() == [99] * 10
+
+
 def test_curves_of_fixed_expiries_are_rolled_to_constant_maturities(stored):
     rows = table(date=pd.bdate_range("2024-03-04", periods=20), days=[45, 100])
     maturity = (rows.pop("days") - (rows["date"] - DATES[0]).dt.days) / 365

@@ -36,14 +36,14 @@ def test_cboes_white_paper(market_files):
         where = {"date": "2014-09-22 10:46", "expiry": expiry, "settlement": settlement}
         quotes.append(read(file, symbol="SPX", columns=columns, **where))
         row = build_smiles(
-            quotes[-1], symbol="SPX", settings=SurfaceSettings(rate=rate)
+            quotes[-1], symbol="SPX", settings=SurfaceSettings(discount_rate=rate)
         ).slices.iloc[0]
         assert row["maturity"] * 525_600 == pytest.approx(minutes)
         variances.append(row["cboe_variance"] * minutes)
     by_hand = 100 * np.sqrt(np.interp(43_200, [35_924, 46_394], variances) / 43_200)
     assert by_hand == pytest.approx(13.6858, abs=5e-5)
     for rate, tolerance in ((0.00029, 5e-5), (None, 0.005)):
-        settings = SurfaceSettings(vs_rule="cboe", rate=rate)
+        settings = SurfaceSettings(vs_rule="cboe", discount_rate=rate)
         smiles = build_smiles(pd.concat(quotes), symbol="SPX", settings=settings)
         assert thirty_day_vol(smiles).item() == pytest.approx(13.6858, abs=tolerance)
 
@@ -99,6 +99,9 @@ def test_the_50etf_history_is_whole_and_its_implied_spot_tracks_the_closes(marke
     vol = history.atm_vol[0.25]
     assert vol.count() == len(history.spot) == 2254
     assert vol.between(0.07, 0.7).all()
+    # No one-day spike: a rise or fall of a half that the next day undoes.
+    change = np.log(vol).diff()
+    assert (-change * change.shift(-1)).max() < 0.5**2
     assert vol.idxmax().year == 2015 and vol.idxmin().year == 2017
     assert np.log(history.spot / closes).abs().median() < 0.002
     assert np.log(history.spot).diff().corr(np.log(closes).diff()) > 0.95

@@ -145,12 +145,22 @@ def test_a_short_expiry_takes_its_rate_from_the_long_ones():
     np.testing.assert_allclose(rates(build_smiles(quotes)), RATE, atol=0.001)
 
 
+def test_three_rounded_prices_on_a_wrong_line_do_not_set_the_days_rate():
+    short = chain([5], vol=0.2, deviations=np.array([-0.5, 0.0, 0.5]))
+    short.loc[short["is_call"], ["bid", "ask"]] += (
+        0.02 * (short[["strike"]][1::2] - SPOT).to_numpy()
+    )
+    longer = chain([50, 180])
+    longer[["bid", "ask"]] *= np.random.default_rng(0).normal(1, 0.001, (len(longer), 1))
+    np.testing.assert_allclose(rates(build_smiles(pd.concat([short, longer]))), RATE, atol=0.005)
+
+
 def test_says_when_the_quotes_cannot_fix_a_long_discount_factor():
     quotes = chain([730], vol=0.2, deviations=np.linspace(-1, 1, 5))
     quotes = quotes[(quotes["is_call"] == (quotes["strike"] > SPOT)) | (quotes["strike"] == SPOT)]
-    with pytest.warns(DataWarning, match="--rate"):
+    with pytest.warns(DataWarning, match="--discount-rate"):
         build_smiles(quotes)
-    built = build_smiles(quotes, settings=SurfaceSettings(rate=RATE))
+    built = build_smiles(quotes, settings=SurfaceSettings(discount_rate=RATE))
     assert built.warnings == ()
     assert built.slices["atm_vol"][0] == pytest.approx(0.2)
 
@@ -218,7 +228,7 @@ def test_a_chain_quoted_in_vol_gives_its_vols_back(rate):
     quotes = chain([400]).drop(columns=["bid", "ask"])
     vol = mixture_vol(quotes["strike"].to_numpy(), 400 / 365)
     quotes = quotes.assign(bid_vol=vol - 0.002, ask_vol=vol + 0.002, forward=forward_of(400 / 365))
-    built = build_smiles(quotes, settings=SurfaceSettings(rate=rate))
+    built = build_smiles(quotes, settings=SurfaceSettings(discount_rate=rate))
     np.testing.assert_allclose(built.vol(0, quotes["strike"]), vol, atol=0.002)
     assert built.slices["vs_variance"][0] == pytest.approx(mixture_vs_variance(400 / 365), rel=2e-3)
     assert built.warnings == ()
@@ -234,7 +244,9 @@ def test_vix_calls_alone_take_the_futures_as_forwards(in_vol):
     with pytest.raises(InsufficientDataError, match="futures"):
         build_smiles(calls, symbol="VIX")
     futures = calls[["date", "expiry"]].head(1).assign(settle=forward_of(50 / 365))
-    built = build_smiles(calls, symbol="VIX", futures=futures, settings=SurfaceSettings(rate=RATE))
+    built = build_smiles(
+        calls, symbol="VIX", futures=futures, settings=SurfaceSettings(discount_rate=RATE)
+    )
     assert built.slices["min_strike"][0] < 0.7 * SPOT
     np.testing.assert_allclose(built.vol(0, [700, 1000, 1500]), 0.8, atol=1e-6)
 
@@ -337,7 +349,7 @@ def test_results_pickle_and_plot(smiles):
 
 
 @pytest.mark.parametrize(
-    "setting", [{"vs_rule": "vix"}, {"rate": 5}, {"smoothing": 0}, {"min_quotes": 2}]
+    "setting", [{"vs_rule": "vix"}, {"discount_rate": 5}, {"smoothing": 0}, {"min_quotes": 2}]
 )
 def test_a_bad_setting_is_named(setting):
     with pytest.raises(InputError, match=next(iter(setting)).replace("_", "-")):

@@ -38,7 +38,7 @@ MARKETS = {
     "Slow, SSR 1.6": {"model": SLOW, "realized_ssr": 1.6},
 }
 MARKS = {
-    "listed quotes, at mid": ShortSkew(contracts="listed"),
+    "listed mids, own curvature": ShortSkew(contracts="listed", curvature="market"),
     "smile, own curvature, roll-down": ShortSkew(curvature="market", roll_down=True),
     "smile, Bergomi's rules": ShortSkew(),
 }
@@ -66,7 +66,7 @@ def share(earned: pd.Series, theta: pd.Series) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--histories", type=int, default=20)
+    parser.add_argument("--histories", type=int, default=12)
     histories = parser.parse_args().histories
     warnings.simplefilter("ignore", HindvolWarning)
     print("| Simulated market | Marks | Target | Total P&L | Cross gamma/theta |")

@@ -98,24 +98,27 @@ class StoredMarket:
 
     def _surface(self) -> tuple[SurfaceHistory, StoredChains | None]:
         """The one source of a run's volatilities, and its listed options if they are needed."""
-        where, span = (self.store, self.symbol), vars(self.period)
+        store, symbol, span = self.store, self.symbol, vars(self.period)
         if "options" in self.needs:
-            chains = load_chains(*where, source=self.source, **span, **self.building)
-            partitions = self.store.partitions("quotes", self.symbol, source=chains.source, **span)
+            chains = load_chains(store, symbol, source=self.source, **span, **self.building)
+            partitions = store.partitions("quotes", symbol, source=chains.source, **span)
             surface, options = (
                 chains.history(),
-                StoredChains(partitions, chains.slices, self.symbol),
+                StoredChains(partitions, chains.slices, symbol),
             )
         else:
             load = load_smiles if "smiles" in self.needs else load_vs_curves
-            surface, options = load(*where, source=self.source, **span, **self.building), None
+            surface, options = (
+                load(store, symbol, source=self.source, **span, **self.building),
+                None,
+            )
             if surface.kind != "quotes":
                 return surface, None
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", HindvolWarning)  # they have just been given
             if options is None:
                 source, settings = f"quotes:{surface.source}", self.building["settings"]
-                chains = load_chains(*where, source=source, settings=settings, **span)
+                chains = load_chains(store, symbol, source=source, settings=settings, **span)
             finer = chains.history(_CHAIN_MATURITIES)
         return dataclasses.replace(surface, **{q: getattr(finer, q) for q in QUANTITIES}), options
 

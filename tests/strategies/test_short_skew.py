@@ -2,23 +2,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.short_skew_study import SLOW
 from hindvol.backtest import Costs, Market, SmileOption, run
 from hindvol.data import Store, ingest, read, simulate_market
-from hindvol.models import TwoFactor
 from hindvol.strategies import ShortSkew
 from hindvol.surface import build_smiles
 from tests.backtest.markets import cash_pnl, flat, flat_market, spots
-
-# With slow factors, one month is short: the SSR of the prices is 2, and skew does not roll down.
-SLOW = TwoFactor(
-    vol_of_vol=0.7,
-    long_weight=0.0,
-    short_reversion=0.6,
-    long_reversion=0.5,
-    factor_correlation=0.0,
-    spot_short_correlation=-0.8,
-    spot_long_correlation=0.0,
-)
 
 
 def smile_market(simulated):

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import SupportsInt
 
 from hindvol._core.errors import InputError
 
@@ -23,8 +24,8 @@ class Account:
         if sentence not in self.warnings:
             self.warnings.append(sentence)
 
-    def drop(self, reason: str, count: int) -> None:
-        if count:
+    def drop(self, reason: str, count: SupportsInt) -> None:
+        if int(count):
             self.dropped[reason] += int(count)
 
     def error(self, message: str, line: int | None = None) -> InputError:

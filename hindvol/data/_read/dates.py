@@ -50,6 +50,7 @@ _SPELLINGS = [
     )
 ]
 _SERIAL = re.compile(r"[1-7]\d{4}(?:[.,]\d+)?")
+_GROUPED = re.compile(r"\d\d(\D)\d{3}\1\d{3}")  # 20,240,131, once a spreadsheet has had it
 _EPOCH = re.compile(r"(\d{9,10})(?:\d{3}){0,3}(?:\.0+)?")
 _EXCEL_DAY_ZERO = dt.datetime(1899, 12, 30)
 
@@ -75,11 +76,15 @@ class DayOrder:
     def __init__(self, texts: Iterable[str]) -> None:
         self.day_first = self.month_first = self.doubtful = ""
         self.dotted = False
+        firsts, short_years = set(), set()
         for text in texts:
             match = _match(text)
             if match is None or "first" not in match.re.groupindex:
                 continue
             first, second = int(match["first"]), int(match["second"])
+            firsts.add(first)
+            if len(match["year"]) == 2:
+                short_years.add(match["year"])
             if first > 12 >= second:
                 self.day_first = self.day_first or text
             elif second > 12 >= first:
@@ -87,6 +92,8 @@ class DayOrder:
             elif first != second:
                 self.doubtful = self.doubtful or text
                 self.dotted = match["mark"] == "."
+        self.year_may_be_first = not self.month_first and len(short_years) > len(firsts)
+        """In 24/01/30, 24/01/31, ... what would be the year changes faster than the day."""
 
 
 def parse_stamp(text: str, *, dayfirst: bool = False, years_ahead: int = 0) -> dt.datetime:
@@ -137,6 +144,8 @@ def _zone(name: str | None, offset: str | None) -> dt.tzinfo | None:
 
 
 def _from_number(text: str) -> dt.datetime:
+    if _GROUPED.fullmatch(text):
+        return parse_stamp(re.sub(r"\D", "", text))
     if _SERIAL.fullmatch(text):
         minutes = round(float(text.replace(",", ".")) * 1440)
         return _EXCEL_DAY_ZERO + dt.timedelta(minutes=minutes)

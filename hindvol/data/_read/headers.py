@@ -14,7 +14,7 @@ _SPELLINGS = {
     "close": "close closeprice closingprice closelast pxlast etfclose closing adjclose "
     "adjustedclose last lastprice price indexvalue value level spot schluss schlusskurs zuletzt "
     "dernier cloture clôture cierre último zamkniecie 收盘 收盘价",
-    "open": "open pxopen openprice etfopen eröffnung 开盘 开盘价",
+    "open": "open pxopen openprice etfopen eröffnung eröffn 开盘 开盘价",
     "high": "high pxhigh highprice etfhigh hoch 最高 最高价",
     "low": "low pxlow lowprice etflow tief 最低 最低价",
     "expiry": "expiry expiration expirationdate expirydate exdate expiredate expdate exp "
@@ -23,7 +23,7 @@ _SPELLINGS = {
     "type": "cpflag optiontype callput putcall iscall cp pc right type opttype flag kind side",
     "contract": "contractsymbol optionsymbol optionroot occsymbol osisymbol contractname "
     "optionticker contract futures option symbol",
-    "root": "root rootsymbol optionclass",
+    "root": "root rootsymbol optionclass optionroot",
     "bid": "bid bestbid bideod bidprice pxbid closebid bid1545",
     "ask": "ask bestoffer bestask offer askeod askprice pxask closeask ask1545",
     "price": "settle settlementprice settleprice pxsettle settlement price mid midprice mark "
@@ -58,7 +58,16 @@ SIDED = ("bid", "ask", "price", "bid_vol", "ask_vol", "vol", "volume", "open_int
 
 MAPPABLE = (*MEANINGS, *(f"{side}_{name}" for side in ("call", "put") for name in SIDED))
 
-KEY_HEADERS = frozenset((*MEANINGS["date"], *MEANINGS["strike"], *MEANINGS["expiry"]))
+KEY_HEADERS = frozenset(
+    (
+        *MEANINGS["date"],
+        *MEANINGS["strike"],
+        *MEANINGS["expiry"],
+        "calls",
+        "optionsymbol",
+        "contractsymbol",
+    )
+)
 """A row that holds one of these is a header, not a title."""
 
 

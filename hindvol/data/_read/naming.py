@@ -10,10 +10,11 @@ import numpy as np
 
 from hindvol._core.errors import InputError
 from hindvol.data._read.dates import parse_stamp
+from hindvol.data._read.headers import words
 from hindvol.data._read.heading import bloomberg_ticker
 from hindvol.data._read.numbers import is_missing
 from hindvol.data._read.sheet import Labels, Rows, Sheet
-from hindvol.data._symbols import calendar_of, is_volatility_index, normalize_symbol
+from hindvol.data._symbols import calendar_of, is_volatility_index, normalize_symbol, venue_of
 
 Owned = tuple[str | None, str, Rows]
 """The symbol that the file states, the symbol to keep the rows under, and the rows."""
@@ -47,6 +48,11 @@ def is_index_of_volatility(symbol: str) -> bool:
     return is_volatility_index(symbol) or symbol in ("VVIX", "SKEW")
 
 
+def zone_of(symbol: str) -> str | None:
+    """The time zone of a symbol's exchange, if that is known."""
+    return venue_of(symbol).zone if known_symbol(symbol) else None
+
+
 def file_name(sheet: Sheet) -> str:
     return PurePosixPath(sheet.account.name).name
 
@@ -55,7 +61,7 @@ def _symbols_in(text: str) -> set[str]:
     text = text.casefold()
     for pattern, symbol in _LONG_NAMES.items():
         text = re.sub(pattern, f" {symbol} ", text)
-    return {symbol for word in re.findall(r"[^\W_]+", text) if (symbol := known_symbol(word))}
+    return set(filter(None, map(known_symbol, words(text))))
 
 
 def named_symbol(sheet: Sheet, possible: Callable[[str], bool] = bool) -> str | None:
@@ -114,12 +120,17 @@ def store_as(sheet: Sheet, stated: str | None) -> str:
 
 def chosen(sheet: Sheet, stated: list[str]) -> dict[str, str]:
     """Stated symbol -> symbol to keep it under. Of several, ``--symbol`` selects one."""
-    if len(stated) == 1:
-        return {stated[0]: store_as(sheet, stated[0])}
+    seen = sheet.symbols  # a large file may show its second symbol only in a later block
+    if len({*seen, *stated}) == 1:
+        seen[stated[0]] = store_as(sheet, stated[0])
+        return dict(seen)
+    if any(name != kept for name, kept in seen.items()):
+        raise sheet.account.error("it holds several symbols. Leave out --symbol to keep them all.")
+    seen.update({symbol: symbol for symbol in stated})
     wanted = sheet.options.symbol and normalize_symbol(sheet.options.symbol)
-    if wanted in stated:
+    if wanted in seen:
         stated = [s for s in stated if s == wanted or is_index_of_volatility(s)]
-        sheet.account.note(f"Of several symbols, --symbol selects {', '.join(stated)}.")
+        sheet.account.note(f"Of several symbols, --symbol selects {wanted}.")
     return {symbol: symbol for symbol in stated}
 
 
@@ -140,7 +151,7 @@ def by_label(rows: Rows, labels: Labels, default: str | None) -> Iterator[Owned]
         yield default, store_as(sheet, default), rows
         return
     kept = chosen(sheet, stated)
-    if len(stated) == 1:
+    if len(stated) == 1 and kept:
         yield stated[0], kept[stated[0]], rows
         return
     number = {symbol: position for position, symbol in enumerate(kept)}

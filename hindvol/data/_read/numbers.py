@@ -1,5 +1,6 @@
 """Numbers as people write them: either decimal mark, thousands separators, signs and gaps."""
 
+import contextlib
 import re
 from collections.abc import Iterable
 
@@ -80,11 +81,12 @@ class NotANumberError(ValueError):
 def parse_numbers(cells: pa.Array, mark: str) -> np.ndarray:
     """Text as floats, NaN where missing. A percent sign is removed and does not rescale."""
     if mark == ".":
-        try:
+        with contextlib.suppress(pa.ArrowInvalid):
             return to_floats(cells)
-        except pa.ArrowInvalid:
-            pass
     text = pc.utf8_trim_whitespace(cells)
+    if mark == ".":
+        with contextlib.suppress(pa.ArrowInvalid):
+            return to_floats(pc.if_else(pc.equal(text, ""), None, text))
     text = pc.if_else(pc.match_substring_regex(text, MISSING + r"|^[+-]?inf$"), None, text)
     text = pc.replace_substring(pc.replace_substring_regex(text, _ORNAMENTS, ""), "−", "-")
     text = pc.replace_substring_regex(text, r"^\((.*)\)$", r"-\1")

@@ -138,7 +138,7 @@ def read(
 
 def _chosen_table(batches: list[Batch], table: str | None) -> str:
     found = sorted({batch.table for batch in batches})
-    main = {b.table for b in batches if not b.source.startswith("cboe-indexes")} or set(found)
+    main = set({batch.sha256: batch.table for batch in reversed(batches)}.values())  # each first
     if table is None and len(main) == 1:
         return main.pop()
     if table not in found:

@@ -88,6 +88,8 @@ class Sheet:
         self.mark = options.decimal or numbers.mark_in_cells(c for row in sample[:8] for c in row)
         self.usual_mark = usual_mark
         """The decimal mark to assume for 1.234 when nothing proves one; None: ask."""
+        self.symbols: dict[str, str] = {}
+        """Each symbol stated in the rows so far, and the one that its rows are kept under."""
         self._blocks = blocks
         self._mapped = {name: self._locate(name, at) for name, at in options.columns.items()}
 
@@ -142,6 +144,11 @@ class Sheet:
         column = self.find(meaning)
         if column is None and meaning == "date":
             column = next((i for i in range(len(self.names)) if self.holds(i, dates.is_date)), None)
+        if column is None and self.heading.headerless:
+            raise self.account.error(
+                "it has no header. Name its columns by number, as in --columns date=1,close=2 "
+                "or --columns strike=1,call_bid=2,call_ask=3,put_bid=4,put_ask=5."
+            )
         if column is None:
             raise self.account.error(
                 f"no column was recognised as the {meaning} among {self.listing()}. "
@@ -161,7 +168,13 @@ class Sheet:
 
     def chunks(self, anchor: int, columns: Iterable[int | None]) -> Iterator["Rows"]:
         """The rows that have a date or number in the ``anchor`` column, a block at a time."""
-        for block in self._blocks(sorted({anchor, *(c for c in columns if c is not None)})):
+        wanted = sorted({anchor, *(c for c in columns if c is not None)})
+        spare = sorted({*range(len(self.names))} - {*wanted})
+        if unused := [self.names[column] for column in spare if self.names[column]]:
+            more = f" and {len(unused) - 6} more" if len(unused) > 6 else ""
+            shown = ", ".join(quoted(name, 24) for name in unused[:6])
+            self.account.note(f"Columns not used: {shown}{more}.")
+        for block in self._blocks(wanted):
             rows = Rows(self, block).with_data(anchor)
             if len(rows):
                 yield rows
@@ -220,34 +233,44 @@ class Rows:
 
     def with_data(self, anchor: int) -> "Rows":
         """Without empty rows, repeated headers, disclaimers and totals."""
-        if not len(self):
-            return self
         keep = self.labels(anchor).map(is_value, bool)
         others = np.flatnonzero(~keep)
         if not len(others):
             return self
-        name, keys = str(anchor), self.sheet.keys
         rest = self.block.table.take(others)
         filled = np.logical_or.reduce([pc.is_valid(cells).to_numpy() for cells in rest.columns])
-        for row, record in zip(others[filled], rest.filter(filled).to_pylist(), strict=True):
-            cells = {key: "" if cell is None else str(cell).strip() for key, cell in record.items()}
-            if not any(cells.values()):
-                continue
-            if all(header_key(cell) == keys[int(key)] for key, cell in cells.items()):
-                self.account.drop("repeated headers", 1)
-            elif cells[name] and header_key(cells[name]) == keys[anchor]:
-                problem = "begins a second table with other columns. Save it as its own file."
-                raise self.error(anchor, row, problem)
-            elif _SUMMARY.match(cells[name]) or not any(map(is_value, cells.values())):
-                self.account.drop("lines of text", 1)
-            elif numbers.is_missing(cells[name]):
-                self.account.drop(f"rows with no {self.sheet.names[anchor] or 'date'}", 1)
-                self.account.warn(
-                    f"Rows with nothing under {self.sheet.names[anchor]!r} were left out."
-                )
-            else:
-                keep[row] = True  # decoding it raises the error that names it
+        records = rest.filter(filled).slice(0, limits.TEXT_ROWS + 1).to_pylist()
+        if len(records) > limits.TEXT_ROWS:
+            problem = f"is one of over {limits.TEXT_ROWS:,} that are not a date or a number."
+            raise self.error(anchor, others[filled][0], problem + " Check --columns.")
+        for row, record in zip(others[filled], records, strict=True):
+            cells = {
+                int(i): "" if cell is None else str(cell).strip() for i, cell in record.items()
+            }
+            if any(cells.values()):
+                keep[row] = not self._leave_out(anchor, row, cells)
         return self.where(keep)
+
+    def _leave_out(self, anchor: int, row: int, cells: dict[int, str]) -> bool:
+        """Count a row that is no data. One that may be is kept, so that decoding names it."""
+        keys, label, name = self.sheet.keys, cells[anchor], self.sheet.names[anchor] or "date"
+        if all(header_key(cell) == keys[column] for column, cell in cells.items()):
+            self.account.drop("repeated headers", 1)
+        elif label and sum(header_key(cell) in keys for cell in cells.values() if cell) > (
+            header_key(label) != keys[anchor]
+        ):
+            problem = "begins a second table with other columns. Save it as its own file."
+            raise self.error(anchor, row, problem)
+        elif not any(map(is_value, cells.values())):
+            self.account.drop("lines of text", 1)
+        elif numbers.is_missing(label):
+            self.account.drop(f"rows with no {name}", 1)
+            self.account.warn(f"Rows with values but nothing under {name!r} were left out.")
+        elif _SUMMARY.match(label) or not any(map(str.isdigit, label)):
+            self.account.drop("lines of text", 1)
+        else:
+            return False
+        return True
 
     def decoded(self, column: int, decode: Callable[[str], object], problem: str) -> np.ndarray:
         """Floats from each distinct text. ``decode`` raises ValueError or KeyError to refuse."""
@@ -331,6 +354,11 @@ class Rows:
                 f"{quoted(order.day_first)} has the day first and {quoted(order.month_first)} "
                 "the month. A spreadsheet may have swapped some; export the file again."
             )
+        if order.year_may_be_first:
+            raise self.account.error(
+                f"dates such as {quoted(order.day_first or order.doubtful)} may have the year "
+                "first. Save them with four-digit years, or give --dayfirst or --no-dayfirst."
+            )
         if order.day_first or order.month_first or order.dotted:
             sheet.dayfirst = not order.month_first
             self.account.note(f"Dates have the {'day' if sheet.dayfirst else 'month'} first.")
@@ -362,7 +390,19 @@ class Rows:
         return Stamps(days.view("datetime64[D]"), np.where(minutes == 0, np.nan, minutes))
 
     def days(self, column: int, zone: str | None = None) -> np.ndarray:
-        return self.stamps(column, zone).days
+        """The days of a daily history."""
+        stamps = self.stamps(column, zone)
+        if np.isnan(stamps.minutes).any():
+            return stamps.days
+        # Stamps of a midnight east of their zone fall on the evening before.
+        sundays, fridays = (np.is_busday(stamps.days, weekmask=day).sum() for day in ("Sun", "Fri"))
+        if sundays > 1 and not fridays and stamps.minutes.min() >= 10 * 60:
+            self.account.warn(
+                "The time stamps run from Sunday to Thursday, so they were taken to be the "
+                "midnight that begins the next day at the exchange."
+            )
+            return stamps.days + np.timedelta64(1, "D")
+        return stamps.days
 
     def expiries(self, column: int) -> np.ndarray:
         return self.stamps(column, years_ahead=30).days

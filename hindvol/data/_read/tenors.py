@@ -43,6 +43,8 @@ def header_parts(header: str) -> HeaderParts:
         tenor = parse_tenor(match[1] + match[2][0])
         text = f"{text[: match.start()]} {text[match.end() :]}"
     words = {w for w in re.findall(r"[^\W\d_]+", text) if w == "skew" or not known_symbol(w)}
+    if _TENOR.search(text):  # 25d beside a tenor is a delta
+        words.add("delta")
     numbers = tuple(map(float, re.findall(r"\d+(?:\.\d+)?", text)))
     return HeaderParts(tenor, numbers, frozenset(words))
 

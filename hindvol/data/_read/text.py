@@ -19,6 +19,7 @@ from hindvol.data._read.sheet import Block, Sheet, block_of_rows
 
 BLOCK_BYTES = 2**24
 _HEAD_BYTES = 2**12
+_LINES_IN_A_FIELD = 3
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -54,13 +55,14 @@ def text_sheet(read: Callable[[int], bytes], options: ReadOptions, account: Acco
             break
     if heading is None:
         raise account.error(
-            f"no table with dates and numbers begins in its first {SEARCHED_ROWS} lines. "
-            "If it has one, give --delimiter or --encoding."
+            f"no row of dates and numbers is in its first {SEARCHED_ROWS} lines. "
+            "If it has more than a header, give --delimiter or --encoding."
         )
     if delimiter != ",":
         account.note(f"Fields are separated by {_DELIMITERS.get(delimiter, repr(delimiter))}.")
-    body = itertools.chain([first[sum(map(len, lines[: heading.start])) :]], blocks)
-    parser = _Parser(delimiter, len(heading.names), heading.start + (not glued), account)
+    top = b"".join(lines[: heading.start])
+    body = itertools.chain([first[len(top) :]], blocks)
+    parser = _Parser(delimiter, len(heading.names), len(top.splitlines()) + (not glued), account)
     return Sheet(
         heading,
         rows[heading.start :],
@@ -156,10 +158,18 @@ def _cleaned(block: bytes, account: Account) -> bytes:
 
 
 def _first_lines(data: bytes, count: int) -> list[bytes]:
+    """The first rows. A row is several lines if a quoted field in it holds line breaks."""
     size = _HEAD_BYTES
-    while len(lines := data[:size].splitlines(keepends=True)) <= count and size < len(data):
+    while len(lines := data[:size].splitlines(keepends=True)) <= 2 * count and size < len(data):
         size *= 8
-    return lines[:count]
+    rows: list[bytes] = []
+    start = 0
+    while start < len(lines) and len(rows) < count:
+        ends = range(start + 1, min(start + _LINES_IN_A_FIELD, len(lines)) + 1)
+        end = next((e for e in ends if b"".join(lines[start:e]).count(b'"') % 2 == 0), start + 1)
+        rows.append(b"".join(lines[start:end]))
+        start = end
+    return rows
 
 
 def _split(line: str, delimiter: str) -> Row:
@@ -245,7 +255,18 @@ class _Parser:
             self.account.warn("The last line is cut short, so the file may be incomplete.")
             self.account.drop("lines cut short", 1)
             del rows[-1], lines[-1]
+        self._warn_of_short_row(rows, lines)
         return block_of_rows(rows, lines, wanted)
+
+    def _warn_of_short_row(self, rows: list[Row], lines: list[int]) -> None:
+        """A run of short rows lacks a last column; a single one may lack any field."""
+        for before, row, after, line in zip(rows, rows[1:], rows[2:], lines[1:], strict=False):
+            if len(row) < min(len(before), len(after), self.width) and _mostly_values(row):
+                self.account.warn(
+                    f"Line {line} has fewer fields than those around it. The missing ones were "
+                    "taken to be the last; check that they are."
+                )
+                return
 
     def _cut_short(self, previous: Row, last: Row) -> bool:
         return len(last) < min(len(previous), self.width) and any(map(is_value, last))

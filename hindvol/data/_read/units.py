@@ -13,6 +13,7 @@ def read_levels(rows: Rows, columns: Sequence[int], quantity: str | None) -> np.
     sheet = rows.sheet
     values = np.column_stack([rows.numbers(column) for column in columns])
     sheet.account.drop("values that are zero or negative", np.count_nonzero(values <= 0))
+    sheet.account.drop("missing values", np.count_nonzero(np.isnan(values)))
     values = np.where(values > 0, values, np.nan)
     filled = np.isfinite(values).any(axis=0)
     if not filled.any():

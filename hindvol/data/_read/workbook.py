@@ -3,6 +3,7 @@
 import contextlib
 import datetime as dt
 import itertools
+import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from typing import IO, Any
@@ -16,13 +17,14 @@ from hindvol.data._read.sheet import Block, Sheet, block_of_rows
 
 _BLOCK_ROWS = 50_000
 _EXCEL_ROWS = 2**20
+_WARNINGS_LOCK = threading.Lock()  # the filters are global, and files are read in threads
 
 
 def workbook_sheets(stream: IO[bytes], options: ReadOptions, account: Account) -> Iterator[Sheet]:
     """The worksheet asked for, or else every visible one that holds a table."""
     import openpyxl
 
-    with _damage_named(account), warnings.catch_warnings():
+    with _damage_named(account), _WARNINGS_LOCK, warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # on styles, which are not used
         book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
         pages = [page for page in book.worksheets if page.sheet_state == "visible"]
@@ -39,7 +41,7 @@ def workbook_sheets(stream: IO[bytes], options: ReadOptions, account: Account) -
     if not tables:
         raise account.error("no worksheet holds a table with dates and numbers.")
     for title, heading, head, rows in tables:
-        own = Account(f"{account.name} [{title}]" if len(tables) > 1 else account.name)
+        own = Account(f"{account.name} [{title}]" if len(book.sheetnames) > 1 else account.name)
         own.note(f"The table is on the worksheet {title!r} (--sheet chooses one).")
         yield _sheet(heading, head[heading.start :], rows, options, own)
 

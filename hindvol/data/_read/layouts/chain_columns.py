@@ -14,15 +14,16 @@ _SHARED = (
 )
 _PRICES, _VOLS = ("bid", "ask", "price"), ("bid_vol", "ask_vol", "vol")
 
-VENDORS: Mapping[str, frozenset[str]] = {
-    "optionmetrics": frozenset(("cpflag", "strikeprice", "exdate")),
-    "cboe-datashop": frozenset(("underlyingsymbol", "root", "optiontype")),
-    "cboe-quote-table": frozenset(("calls", "puts", "lastsale")),
-    "deltaneutral": frozenset(("optionroot", "expiration")),
-    "ivolatility": frozenset(("optionexpiration", "callput")),
-    "optionsdx": frozenset(("cbid", "pbid", "expiredate")),
-    "yfinance": frozenset(("contractsymbol", "lasttradedate")),
-    "implied-vols": frozenset(("texp", "fwd", "bid", "ask")),
+_VENDORS = {
+    ("cpflag", "strikeprice", "exdate"): "optionmetrics",
+    ("underlyingsymbol", "root", "optiontype"): "cboe-datashop",
+    ("calls", "puts", "lastsale"): "cboe-quote-table",
+    ("optionroot", "expiration"): "deltaneutral",
+    ("underlyingsymbol", "underlyingprice", "datadate"): "deltaneutral",
+    ("optionexpiration", "callput"): "ivolatility",
+    ("cbid", "pbid", "expiredate"): "optionsdx",
+    ("contractsymbol", "lasttradedate"): "yfinance",
+    ("texp", "fwd", "bid", "ask"): "implied-vols",
 }
 """The headers by which each vendor is known. All but the last list options in the US."""
 
@@ -52,7 +53,7 @@ class ChainColumns:
 
 
 def find_chain_columns(sheet: Sheet) -> ChainColumns:
-    vendor = next((name for name, keys in VENDORS.items() if keys <= {*sheet.keys}), "plain")
+    vendor = next((name for keys, name in _VENDORS.items() if {*keys} <= {*sheet.keys}), "plain")
     sides = _named_sides(sheet)
     by_position = not sides and bool(sides := _repeated_sides(sheet))
     shared = _shared(sheet, {c for side in sides for c in side.columns.values()})

@@ -49,7 +49,9 @@ def _read(sheet: Sheet) -> Iterator[Part]:
         f"Read as option quotes ({chain.vendor} layout), with {kind} from "
         f"{', '.join(map(repr, dict.fromkeys(names)))}."
     )
-    anchor = chain.shared.get("date", chain.shared.get("strike"))
+    anchor = next(
+        (chain.shared[n] for n in ("date", "expiry", "strike") if n in chain.shared), None
+    )
     if anchor is None:
         anchor = next(c for name, c in chain.sides[0].columns.items() if name in _QUOTES)
     for rows in _whole_days(sheet.chunks(anchor, chain.used), chain.shared.get("date")):
@@ -129,12 +131,13 @@ def _is_listed_in_us(chain: ChainColumns) -> bool:
 
 def _side_table(rows: Rows, chain: ChainColumns, side: Side, symbol: str) -> pa.Table:
     account, venue = rows.account, _venue(symbol, chain)
+    zone = None if venue.calendar == "weekdays" else venue.zone
     contract = side.columns.get("contract")
     decoded = None if contract is None else contracts.decode_symbols(rows, contract)
     roots = _roots(rows, chain, decoded)
     columns = _values(rows, chain, side)
     listed = _listed_expiries(rows, chain, decoded)
-    stamps = snapshots.quote_stamps(rows, chain, venue, listed)
+    stamps = snapshots.quote_stamps(rows, chain, zone, listed)
     stamps, keep = snapshots.to_sessions(stamps, venue, account)
 
     def leave_out(reason: str, faulty: np.ndarray) -> None:
@@ -145,13 +148,16 @@ def _side_table(rows: Rows, chain: ChainColumns, side: Side, symbol: str) -> pa.
     listed = np.where(np.isnat(listed), stamps.days, listed)
     flags = rows.flags(chain.shared.get("am_settled"), _AM)
     if rows.sheet.options.settlement is not None:
-        flags = np.where(np.isnan(flags), rows.sheet.options.settlement == "am", flags)
+        silent = np.isnan(flags) & ~roots.map(contracts.AM_MONTHLIES.__contains__, bool)
+        flags = np.where(silent, rows.sheet.options.settlement == "am", flags)
     settles = contracts.settlement(symbol, venue.calendar, listed, roots, flags, account)
     columns["strike"] = _strikes(rows, chain, side, columns.get("spot"))
     odd = ~roots.map(contracts.is_standard_root, bool)
     if "non_standard" in chain.shared:
         odd |= rows.labels(chain.shared["non_standard"]).map(lambda t: t.strip("0.") != "", bool)
     leave_out("binary or adjusted options", odd)
+    if contract is not None:
+        leave_out("quotes of single exchanges", contracts.from_one_exchange(rows, contract))
     leave_out("options with no strike", ~(columns["strike"] > 0))
     leave_out("options that had expired", settles.expiries < stamps.days)
     quotes = [np.isnan(columns[name]) for name in _QUOTES if name in columns]
@@ -234,9 +240,9 @@ def _strikes(rows: Rows, chain: ChainColumns, side: Side, spot: np.ndarray | Non
         return contracts.strikes_in_symbols(rows, side.columns["contract"])
     strikes = rows.numbers(chain.shared.get("strike") or rows.sheet.require("strike"))
     if spot is not None and (spot > 0).any():
-        in_thousandths = np.count_nonzero(strikes > 100 * spot) > np.count_nonzero(spot > 0) / 2
+        in_thousandths = bool(np.mean((strikes > 100 * spot)[spot > 0]) > 0.5)
     else:  # an extract may have divided them already
-        in_thousandths = chain.vendor == "optionmetrics" and np.mean(strikes % 250 == 0) > 0.8
+        in_thousandths = chain.vendor == "optionmetrics" and bool(np.mean(strikes % 250 == 0) > 0.8)
     if in_thousandths:
         rows.account.note("Strikes are in thousandths: divided by 1,000.")
     return strikes / 1000 if in_thousandths else strikes
@@ -283,8 +289,9 @@ def _american(rows: Rows, chain: ChainColumns, symbol: str) -> object:
         said = symbol in contracts.AMERICAN or _is_listed_in_us(chain)
         american = said or None
     if said:
+        whose = "stocks and funds" if len(rows.sheet.symbols) > 1 else symbol
         rows.account.warn(
-            f"Options on {symbol} are American. They are valued as European, which overstates "
+            f"Options on {whose} are American. They are valued as European, which overstates "
             "implied vols, most of all for long-dated puts."
         )
     return american

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from hindvol.data._calendars import monthly_expiry, session_on_or_before
@@ -16,6 +17,9 @@ from hindvol.data._symbols import is_volatility_index
 
 _STEM = re.compile(r"(?:O:|[.$^-])?([A-Z]{1,6}\d?) *(\d\d)([01]\d)([0-3]\d)([CP])")
 _OCC = re.compile(_STEM.pattern + r"\d[\d.]*", re.IGNORECASE)
+_CBOE_DESCRIPTION = re.compile(
+    r"(?i)\d+ [a-z]{3} (\d+\.\d+) \(([a-z]{1,6})(\d\d)(\d\d)([a-x])[\d.]+(?:-\w)?\)"
+)
 _TYPES = {
     **dict.fromkeys(("c", "call", "calls", "ce", "true", "认购"), True),
     **dict.fromkeys(("p", "put", "puts", "pe", "false", "认沽"), False),
@@ -25,14 +29,28 @@ UNDERLYING_OF_ROOT = {"SPXQ": "SPX"}
 _PM_ROOTS = frozenset(("SPXW", "SPXQ", "SPXPM", "NDXP", "RUTW", "RUTQ"))
 _OLD_AM_WEEKLIES = frozenset(("JXA", "JXB", "JXD", "JXE"))
 _BINARY_ROOTS = frozenset(("BVZ", "BSZ"))
-_AM_MONTHLIES = frozenset(("SPX", "NDX", "RUT", "DJX"))
-EUROPEAN = _AM_MONTHLIES | {"XSP", "XEO", "XND", "MRUT", "VIX", "SX5E", "DAX", "UKX"}
+AM_MONTHLIES = frozenset(("SPX", "NDX", "RUT", "DJX"))
+EUROPEAN = AM_MONTHLIES | {"XSP", "XEO", "XND", "MRUT", "VIX", "SX5E", "DAX", "UKX"}
 EUROPEAN |= {"510050", "510300"}
 AMERICAN = frozenset(("SPY", "QQQ", "IWM", "OEX"))
 
 
 def is_occ_symbol(text: str) -> bool:
-    return _OCC.fullmatch(text) is not None
+    return bool(_OCC.fullmatch(text) or _CBOE_DESCRIPTION.fullmatch(text))
+
+
+def _as_occ(text: str) -> str:
+    """Cboe's older quote tables give the day, then a letter for the month and type.
+
+    >>> _as_occ("11 Jan 1075.00 (SPXW1128M1075-E)")
+    'SPXW110128P1075.00'
+    """
+    match = _CBOE_DESCRIPTION.fullmatch(text)
+    if match is None:
+        return text
+    strike, root, year, day, letter = match.groups()
+    is_put, month = divmod(ord(letter.upper()) - ord("A"), 12)
+    return f"{root}{year}{month + 1:02}{day}{'CP'[is_put]}{strike}"
 
 
 def option_type(text: str) -> bool | None:
@@ -56,7 +74,10 @@ class Contracts:
 
 def decode_symbols(rows: Rows, column: int) -> Contracts:
     """Without its strike a symbol repeats hundreds of times, so few are left to decode."""
-    stems = Labels.of(pc.ascii_rtrim(rows.text(column), "0123456789. "))
+    symbols = rows.text(column)
+    if rows.sheet.holds(column, _CBOE_DESCRIPTION.fullmatch):
+        symbols = pa.array(rows.labels(column).map(_as_occ, object), pa.string())
+    stems = Labels.of(pc.ascii_rtrim(symbols, "0123456789. "))
     roots, expiries, is_call = zip(*map(_decode_stem, stems.values), strict=True)
     return Contracts(
         Labels(list(roots), stems.codes),
@@ -76,10 +97,19 @@ def _decode_stem(stem: str) -> tuple[str, np.datetime64, float]:
     return "", np.datetime64("NaT", "D"), np.nan
 
 
+def from_one_exchange(rows: Rows, column: int) -> np.ndarray:
+    """Cboe's older tables follow each best quote with every exchange's, marked like ``-E``."""
+    if not rows.sheet.holds(column, _CBOE_DESCRIPTION.fullmatch):
+        return np.zeros(len(rows), bool)
+    marked = rows.labels(column).map(lambda text: text[-3:-2] == "-", bool)
+    return marked & ~marked.all()
+
+
 def strikes_in_symbols(rows: Rows, column: int) -> np.ndarray:
     """OCC writes thousandths in eight digits; brokers write the strike as it is."""
 
-    def strike(symbol: str) -> float:
+    def strike(text: str) -> float:
+        symbol = _as_occ(text)
         digits = symbol[len(symbol.rstrip("0123456789.")) :]
         if not is_occ_symbol(symbol):
             raise ValueError(symbol)
@@ -125,9 +155,9 @@ def settlement(
     # While monthlies were listed for Saturday, one listed for the Friday was a PM series.
     has_saturday_twin = (true == days) & np.isin(days, true[true != days])
     is_monthly = np.array([monthly for _, monthly in found], bool) & ~has_saturday_twin
-    am_settled = is_monthly[codes] & (symbol in _AM_MONTHLIES)
+    am_settled = is_monthly[codes] & (symbol in AM_MONTHLIES)
     am_settled |= roots.map(_OLD_AM_WEEKLIES.__contains__, bool)
-    if symbol in _AM_MONTHLIES and not any(roots.values) and np.isnan(flags).all():
+    if symbol in AM_MONTHLIES and not any(roots.values) and np.isnan(flags).all():
         account.note(
             "With no root to tell, third-Friday expiries are taken as AM-settled and the others "
             "as PM-settled (--settlement changes that)."

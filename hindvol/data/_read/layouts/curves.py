@@ -6,37 +6,17 @@ import numpy as np
 
 from hindvol._core.conventions import CALENDAR_DAYS
 from hindvol.data._read import naming, tenors, units
+from hindvol.data._read.headers import words
 from hindvol.data._read.layouts.layout import Layout, Part
 from hindvol.data._read.sheet import Rows, Sheet
 from hindvol.data._schema import conform
-from hindvol.data._symbols import venue_of
 
-_WORDS = frozenset(
-    [
-        "vs",
-        "var",
-        "variance",
-        "swap",
-        "swaps",
-        "varswap",
-        "vsvar",
-        "vsvol",
-        "vol",
-        "volatility",
-        "sigma",
-        "rate",
-        "strike",
-        "k",
-        "kvar",
-        "t",
-        "x",
-        "tenor",
-        "mid",
-        "fair",
-        "squared",
-        "pct",
-        "index",
-    ]
+_OF_SWAPS = frozenset(
+    ("vs", "var", "variance", "swap", "swaps", "varswap", "vsvar", "vsvol", "kvar")
+)
+_WORDS = _OF_SWAPS.union(
+    ("vol", "volatility", "sigma", "implied", "rate", "strike", "fair", "mid", "squared"),
+    ("k", "t", "x", "tenor", "pct", "index"),
 )
 _VALUE_KEYS = ("vs", "vsvol", "vsrate", "varswap", "varianceswap", "varianceswaprate", "value")
 _CONSTANT_MATURITIES = np.array([1, 2, 3, 6, 9, 12, 18, 24]) / 12
@@ -45,11 +25,12 @@ _CONSTANT_MATURITIES = np.array([1, 2, 3, 6, 9, 12, 18, 24]) / 12
 def _wide_columns(sheet: Sheet) -> dict[int, tenors.HeaderParts]:
     if sheet.heading.headerless:
         return {}
-    found = {}
+    found, allowed = {}, _WORDS.union(words(sheet.options.symbol or ""))
     for column, name in enumerate(sheet.names):
         parts = tenors.header_parts(name)
         has_one_maturity = (parts.tenor is not None) + len(parts.numbers) == 1
-        if has_one_maturity and parts.words <= _WORDS and not naming.known_symbol(name):
+        is_maturity = has_one_maturity and all(0 < count < 20_000 for count in parts.numbers)
+        if is_maturity and parts.words <= allowed and not naming.known_symbol(name):
             found[column] = parts
     # Beside headers with a unit, a bare number is more likely something else.
     return {c: parts for c, parts in found.items() if parts.tenor is not None} or found
@@ -67,7 +48,11 @@ def _matches(sheet: Sheet) -> bool:
         return False
     if sheet.has("maturity") or (sheet.has("expiry") and not sheet.has("price")):
         return _long_value(sheet) is not None
-    return not sheet.has("open", "high") and bool(_wide_columns(sheet))
+    wide = _wide_columns(sheet)
+    if any(parts.words & _OF_SWAPS for parts in wide.values()):
+        return True
+    # Beside prices, a column such as vol_20d is more likely a realized vol.
+    return len(wide) > sheet.has("close") and not sheet.has("open", "high")
 
 
 def find_spot(sheet: Sheet, taken: list[int]) -> int | None:
@@ -108,7 +93,7 @@ def _read(sheet: Sheet) -> Iterator[Part]:
     sheet.account.note(f"Read as VS curves ({'wide' if wide else 'long'} layout).")
     for _, symbol, rows in naming.by_symbol(everything, symbol_column, named_underlying(sheet)):
         rows.settle_day_order(date, expiry)
-        days = rows.days(date, venue_of(symbol).zone if naming.known_symbol(symbol) else None)
+        days = rows.days(date, naming.zone_of(symbol))
         variances = units.read_levels(rows, values, quantity) ** 2
         if wide:
             maturities = _header_maturities(sheet, wide)[None, :]
@@ -121,7 +106,6 @@ def _read(sheet: Sheet) -> Iterator[Part]:
             continue
         sheet.account.note(f"The maturities are {tenors.tenor_list(maturities)}.")
         columns = flatten(
-            sheet,
             "variance",
             {"date": days[:, None], "maturity": maturities, "variance": variances}
             | {"spot": read_spot(rows, spot)[:, None]},
@@ -152,11 +136,9 @@ def _header_maturities(sheet: Sheet, wide: dict[int, tenors.HeaderParts]) -> np.
     return maturities
 
 
-def flatten(sheet: Sheet, value: str, columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+def flatten(value: str, columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     """Arrays that broadcast to rows by columns, as one row for each value that is there."""
     present = np.isfinite(columns[value])
-    zeros = sheet.account.dropped["values that are zero or negative"]
-    sheet.account.drop("missing values", max(0, np.count_nonzero(~present) - zeros))
     return {name: np.broadcast_to(cells, present.shape)[present] for name, cells in columns.items()}
 
 

@@ -15,7 +15,8 @@ from hindvol.data._schema import conform
 from hindvol.data._symbols import normalize_symbol
 
 _LAST_DAY_TIMES_TEN = np.datetime64("2007-03-23")
-_LONGEST_WEEKLY = np.timedelta64(75, "D")
+_FIRST_WEEKLY = np.datetime64("2015-07-23")
+_LONGEST_WEEKLY = np.timedelta64(100, "D")
 _CBOE_LABEL = re.compile(r"(?i)[a-z]\s*\(\s*([a-z]{3})[a-z]*[\s-]*(?:20)?(\d\d)\s*\)")
 _CODE = re.compile(r"(?i)(?:vx|ux)?\s*([fghjkmnquvxz])(?:20)?(\d\d)")
 
@@ -28,7 +29,7 @@ def _is_cboe_file(sheet: Sheet) -> bool:
 def _matches(sheet: Sheet) -> bool:
     if sheet.has("strike") or not sheet.has("price") or sheet.mapped("close") is not None:
         return False
-    if sheet.has("expiry") or _is_cboe_file(sheet):
+    if sheet.has("expiry") or _is_cboe_file(sheet) or "settle" in sheet.keys:
         return True
     contract = sheet.find("contract")
     return contract is not None and sheet.holds(contract, _CODE.fullmatch)
@@ -48,7 +49,7 @@ def _read(sheet: Sheet) -> Iterator[Part]:
     for stated, symbol, rows in naming.by_symbol(everything, symbol_column, named):
         is_vix = (stated or normalize_symbol(symbol)) == "VIX"
         rows.settle_day_order(date, found["expiry"])
-        days = rows.days(date)
+        days = rows.days(date, naming.zone_of(symbol))
         expiries = _expiries(rows, days, found["expiry"], found["contract"], is_vix)
         settle = rows.numbers(price)
         if is_vix:
@@ -101,29 +102,37 @@ def _expiries(
     sheet = rows.sheet
     if expiry is not None:
         return rows.expiries(expiry)
-    given = naming.stamp_option(sheet, "expiry")
     if contract is None or not is_vix:
-        if given is None:
+        if (given := naming.stamp_option(sheet, "expiry")) is None:
             raise sheet.account.error("it has no expiry column. Give --expiry.")
         return np.full(len(days), np.datetime64(given.date()))
     months = rows.decoded(contract, _contract_month, "is not a contract like F (Jan 24) or F24.")
     monthly = _monthly_expiries(months)
-    if len(np.unique(months)) > 1:
-        return monthly
+    # Weeklies are listed some six weeks ahead, and have the label of their month's monthly.
+    may_be_weekly = (
+        len(np.unique(months)) == 1
+        and _is_cboe_file(sheet)
+        and _FIRST_WEEKLY <= days.min() > monthly[0] - _LONGEST_WEEKLY
+    )
+    if may_be_weekly:
+        return np.full(len(days), _weekly_or_monthly(sheet, days.max(), monthly[0]))
+    sheet.account.note("The expiry follows from the contract's month by Cboe's rule.")
+    return monthly
 
-    # A weekly has the same label as its month's monthly; only the file's name tells them apart.
-    named = naming.date_in_name(sheet) if given is None else np.datetime64(given.date())
-    near = named is not None and abs(named - monthly[0]) < np.timedelta64(28, "D")
-    if named is not None and (given or (near and named.item().weekday() in (1, 2))):
-        sheet.account.note(f"The expiry is from {'--expiry' if given else 'the name of the file'}.")
-        return np.full(len(days), named)
-    had_weeklies = monthly[0] > np.datetime64("2015-07-23")
-    if had_weeklies and days.max() != monthly[0] and monthly[0] - days.min() < _LONGEST_WEEKLY:
+
+def _weekly_or_monthly(sheet: Sheet, last: np.datetime64, monthly: np.datetime64) -> np.datetime64:
+    named = naming.date_in_name(sheet)
+    is_near = named is not None and abs(named - monthly) < np.timedelta64(28, "D")
+    if named is not None and is_near and np.is_busday(named, weekmask="Tue Wed"):
+        sheet.account.note("The expiry is from the name of the file.")
+        return named
+    if (given := naming.stamp_option(sheet, "expiry")) is not None:
+        return np.datetime64(given.date())
+    if last != monthly:
         raise sheet.account.error(
-            f"it may be a weekly contract or the monthly that settles on {monthly[0]}. Give "
+            f"it may be a weekly contract or the monthly that settles on {monthly}. Give "
             "--expiry, or put the expiry in the file's name, as in VX_2024-01-17.csv."
         )
-    sheet.account.note("The expiry follows from the contract's month by Cboe's rule.")
     return monthly
 
 

@@ -12,28 +12,15 @@ from hindvol.data._read.layouts.curves import find_spot, flatten, named_underlyi
 from hindvol.data._read.layouts.layout import Layout, Part
 from hindvol.data._read.sheet import Rows, Sheet
 from hindvol.data._schema import conform
-from hindvol.data._symbols import venue_of
 
 _AT_THE_MONEY = frozenset(("atm", "atmf", "atmvol", "atmiv"))
 _IMPLIED = frozenset(("iv", "ivol", "implied", "impvol", "impliedvol")) | _AT_THE_MONEY
 _OF_FORWARD = frozenset(("atmf", "fwd", "forward", "forwardmoneyness", "fwdmoneyness"))
+_VARIANCE = frozenset(("var", "variance"))
 _WORDS = _IMPLIED.union(
-    [
-        "vol",
-        "volatility",
-        "sigma",
-        "var",
-        "variance",
-        "k",
-        "m",
-        "x",
-        "strike",
-        "mny",
-        "moneyness",
-        "mid",
-        "pct",
-        "df",
-    ]
+    _VARIANCE,
+    ("vol", "volatility", "sigma", "mid", "pct", "df"),
+    ("k", "m", "x", "strike", "mny", "moneyness"),
 )
 
 
@@ -62,7 +49,7 @@ def _columns(sheet: Sheet) -> list[_Column]:
         parts = tenors.header_parts(name)
         if not parts.words <= _WORDS or (parts.tenor is not None) != needs_tenor:
             continue
-        at_the_money = parts.words & (_IMPLIED if needs_tenor else _AT_THE_MONEY)
+        at_the_money = parts.words & (_AT_THE_MONEY if parts.words & _VARIANCE else _IMPLIED)
         if needs_strike and len(parts.numbers) == 1:
             found.append(_Column(position, parts.tenor, parts.numbers[0]))
         elif not parts.numbers and (at_the_money or not needs_strike):
@@ -102,7 +89,7 @@ def _read(sheet: Sheet) -> Iterator[Part]:
             f"{'forward' if of_forward else 'spot'}; the maturities are "
             f"{tenors.tenor_list(maturities)}."
         )
-        zone = venue_of(symbol).zone if naming.known_symbol(symbol) else None
+        zone = naming.zone_of(symbol)
         cells = {
             "date": rows.days(date, zone)[:, None],
             "maturity": maturities,
@@ -112,7 +99,7 @@ def _read(sheet: Sheet) -> Iterator[Part]:
             "spot": spots,
             "forward": carry.forwards(rows, spots, maturities),
         }
-        yield Part("vol_grids", symbol, "grid", conform("vol_grids", flatten(sheet, "vol", cells)))
+        yield Part("vol_grids", symbol, "grid", conform("vol_grids", flatten("vol", cells)))
 
 
 def _moneyness(
@@ -129,13 +116,19 @@ def _moneyness(
             problem = "is not a strike. Give it as a share of the spot, like 90 or 0.9."
             raise rows.error(strike, bad[0], problem)
     given = written[np.isfinite(written)]
+    if not given.size:
+        sheet.account.note(
+            "With no strikes given, the vols are taken as at the money. If they are VS rates, "
+            "head them like vs_3m."
+        )
     low, high = (given.min(), given.max()) if given.size else (1, 1)
     is_level = strike is not None and not sheet.has("moneyness") and np.isfinite(spots).all()
-    if 0 < low <= 1 <= high <= 5:
+    has_atm = given.size < written.size
+    if low > 0 and high <= 5 and (has_atm or low <= 1 <= high):
         scale = 1.0
-    elif 5 <= low <= 100 <= high <= 500:
+    elif low >= 5 and high <= 500 and (has_atm or low <= 100 <= high):
         scale = 100.0
-        if is_level and low < np.median(spots) < high:
+        if is_level and low <= np.median(spots) <= high:
             raise sheet.account.error(
                 "its strikes may be levels or percentages of the spot. If percentages, give "
                 "--columns moneyness=HEADER; if levels, divide them by the spot."

@@ -12,28 +12,13 @@ from hindvol.data._read.layouts.layout import Layout, Part
 from hindvol.data._read.numbers import is_number
 from hindvol.data._read.sheet import Rows, Sheet
 from hindvol.data._schema import conform
-from hindvol.data._symbols import normalize_symbol, venue_of
+from hindvol.data._symbols import normalize_symbol
 
 Fields = Mapping[str, int | None]
 """The columns of one series: close, and perhaps open, high and low."""
 
-_NOT_PRICES = frozenset(
-    [
-        "vol",
-        "volatility",
-        "iv",
-        "rv",
-        "var",
-        "variance",
-        "return",
-        "returns",
-        "ret",
-        "change",
-        "rate",
-        "yield",
-        "volume",
-        "skew",
-    ]
+_NOT_PRICES = frozenset(("vol", "volatility", "iv", "rv", "var", "variance", "skew")).union(
+    ("return", "returns", "ret", "change", "rate", "yield", "volume")
 )
 _OF_OPTIONS = ("strike", "expiry", "maturity", "moneyness")
 
@@ -148,7 +133,7 @@ def _vendor(sheet: Sheet) -> str:
 def price_parts(rows: Rows, date: int, fields: Fields, symbol: str, source: str) -> Iterator[Part]:
     """One series as prices and, if it is one of Cboe's volatility indexes, as a VS curve too."""
     account = rows.account
-    zone = venue_of(symbol).zone if naming.known_symbol(symbol) else None
+    zone = naming.zone_of(symbol)
     values = {name: rows.numbers(column) for name, column in fields.items()}
     close = values["close"]
     if np.count_nonzero(close < 0) > max(2, len(close) / 5):

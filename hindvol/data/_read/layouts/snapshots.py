@@ -13,26 +13,27 @@ from hindvol.data._calendars import session_on_or_before
 from hindvol.data._read import dates, naming
 from hindvol.data._read.account import Account
 from hindvol.data._read.layouts.chain_columns import ChainColumns
-from hindvol.data._read.numbers import NotANumberError, is_number, mark_in_cells, parse_numbers
+from hindvol.data._read.numbers import NotANumberError, mark_in_cells, parse_numbers
 from hindvol.data._read.sheet import Rows, Sheet, Stamps
 from hindvol.data._symbols import Venue
 
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?\s*([ap]m)?", re.IGNORECASE)
 
 
-def quote_stamps(rows: Rows, chain: ChainColumns, venue: Venue, expiries: np.ndarray) -> Stamps:
+def quote_stamps(rows: Rows, chain: ChainColumns, zone: str | None, expiries: np.ndarray) -> Stamps:
     """From the rows, else from ``--date``, the title, the file's name or the latest trade."""
     sheet, shared = rows.sheet, chain.shared
     if "date" not in shared:
-        stamp = _stamp_of_file(rows, chain, venue, expiries)
+        stamp = _stamp_of_file(rows, chain, zone, expiries)
         minute = stamp.hour * 60 + stamp.minute or np.nan
         return Stamps(np.full(len(rows), np.datetime64(stamp.date())), np.full(len(rows), minute))
-    stamps = rows.stamps(shared["date"], venue.zone)
+    stamps = rows.stamps(shared["date"], zone)
     if (time := shared.get("time", shared["date"])) != shared["date"]:
         if sheet.holds(time, _CLOCK.fullmatch):
             return Stamps(stamps.days, rows.decoded(time, _minute, "is not a time like 15:45."))
         if sheet.holds(time, dates.is_date):
-            return Stamps(stamps.days, rows.stamps(time, venue.zone).minutes)
+            timed = rows.stamps(time, zone)
+            return Stamps(stamps.days, np.where(timed.days == stamps.days, timed.minutes, np.nan))
     if sheet.keys[chain.sides[0].columns.get("bid", 0)].endswith("1545"):
         return Stamps(stamps.days, np.full(len(rows), 15 * 60 + 45.0))
     return stamps
@@ -46,26 +47,26 @@ def _minute(text: str) -> float:
 
 
 def _stamp_of_file(
-    rows: Rows, chain: ChainColumns, venue: Venue, expiries: np.ndarray
+    rows: Rows, chain: ChainColumns, zone: str | None, expiries: np.ndarray
 ) -> dt.datetime:
     sheet, account = rows.sheet, rows.account
     stamp = naming.stamp_option(sheet, "date") or _stamp_in_title(sheet)
     if stamp is not None:
         account.note(f"The quotes are stamped {f'{stamp:%Y-%m-%d %H:%M}'.removesuffix(' 00:00')}.")
-        return dates.on_exchange_clock(stamp, venue.zone)
+        return dates.on_exchange_clock(stamp, zone)
     named = naming.date_in_name(sheet)
     # A file of one expiry is often named after that expiry.
     if named is not None and not (expiries == named).all():
         account.note("The date of the quotes is taken from the file's name.")
-        return dt.datetime.combine(named.item(), dt.time())
+        return dates.parse_stamp(str(named))
     if "last_trade" in chain.shared:
-        traded = rows.days(chain.shared["last_trade"], venue.zone)
+        traded = rows.stamps(chain.shared["last_trade"], zone).days
         if len(traded := traded[~np.isnat(traded)]):
             account.warn(
                 f"The file has no quote date, so that of its latest trade, {traded.max()}, is "
                 "used. If it was saved later, give --date."
             )
-            return dt.datetime.combine(traded.max().item(), dt.time())
+            return dates.parse_stamp(str(traded.max()))
     raise account.error("it does not say on which day it was quoted. Give --date 2024-01-31.")
 
 
@@ -123,10 +124,11 @@ def to_sessions(stamps: Stamps, venue: Venue, account: Account) -> tuple[Stamps,
 
 
 def spot_in_title(sheet: Sheet) -> float | None:
-    """Cboe's quote table has ``Last: 4500.53`` above its header."""
-    for cell in (cell for row in sheet.heading.above for cell in row):
-        if (match := re.fullmatch(r"(?i)last:\s*(.+)", cell)) and is_number(match[1]):
-            mark = mark_in_cells([match[1]]) or sheet.mark or "."
+    """Cboe's quote table begins ``name,Last: 4500.53``, and in older files ``name,4500.53``."""
+    for row in sheet.heading.above:
+        found = [match[1] for cell in row if (match := re.fullmatch(r"(?i)last:\s*(.+)", cell))]
+        for text in found or (row[1:2] if row[0].endswith(")") else []):
             with contextlib.suppress(NotANumberError):
-                return float(parse_numbers(pa.array([match[1]]), mark)[0])
+                mark = mark_in_cells([text]) or sheet.mark or "."
+                return float(parse_numbers(pa.array([text]), mark)[0])
     return None

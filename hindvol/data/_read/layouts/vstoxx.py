@@ -69,7 +69,7 @@ def _newly_listed(days: np.ndarray, maturities: np.ndarray) -> np.ndarray:
 
 def _read(sheet: Sheet) -> Iterator[Part]:
     date, main = sheet.require("date"), sheet.at("v2tx")
-    present = {i: column for i, key in enumerate(_SUB_INDEXES) if (column := sheet.at(key))}
+    present = {i: sheet.keys.index(key) for i, key in enumerate(_SUB_INDEXES) if key in sheet.keys}
     if 0 not in present:
         raise sheet.account.error("it lacks the column V6I1, which shows when the expiries roll.")
     rows = sheet.whole(date, [main, *present.values()])

@@ -14,10 +14,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from hindvol._core.conventions import CALENDAR_DAYS, TRADING_DAYS, tenor_label
+from hindvol._core.conventions import CALENDAR_DAYS, TRADING_DAYS, parse_date, tenor_label
 from hindvol._core.errors import InputError
 from hindvol._core.parallel import Progress
 from hindvol._core.result import Result, to_plain
+from hindvol._core.settings import check_choice
 from hindvol.data._calendars import DateLike, sessions
 from hindvol.data._schema import SIMULATED, Batch
 from hindvol.data._simulated_saving import refuse_other_data, with_progress, write_truth
@@ -216,7 +217,8 @@ class SimulatedMarket(Result):
 
     def _days(self, start: DateLike | None, end: DateLike | None) -> range:
         dates = self._path.dates
-        days = range(len(dates))[dates.slice_indexer(start and str(start), end and str(end))]
+        first, last = (None if day is None else parse_date(day) for day in (start, end))
+        days = range(len(dates))[dates.slice_indexer(first, last)]
         if not days:
             raise InputError(
                 f"No simulated day lies between {start} and {end}. The market runs from "
@@ -274,8 +276,10 @@ def simulate_market(
         _require(name, width, 0, 0.1)
     for name, carry in {"rate": rate, "dividend_yield": dividend_yield}.items():
         _require(name, carry, -0.2, 0.2)
-    law = tails if tails is None or isinstance(tails, StudentReturns) else StudentReturns(tails)
-    world = make_world(model, long_run_vol, law, variance_premium, realized_ssr)
+    if not (tails is None or isinstance(tails, StudentReturns)):
+        _require("tails", tails, 2, math.inf)
+        tails = StudentReturns(tails)
+    world = make_world(model, long_run_vol, tails, variance_premium, realized_ssr)
     terms = Terms(seed, rate, dividend_yield, vix_spread, quote_noise, bid_ask)
     path = _draw(world, terms, round(years * TRADING_DAYS), np.unique(as_maturities(maturities)))
     truth = MarketTruth(_parameters(world, terms), world, tuple(path.maturities.tolist()))
@@ -320,11 +324,8 @@ def _parameters(world: World, terms: Terms) -> dict[str, float | None]:
 
 def _table_names(tables: Iterable[str]) -> list[str]:
     names = [name.replace("-", "_") for name in ([tables] if isinstance(tables, str) else tables)]
-    if not names or not set(names) <= set(TABLE_NAMES):
-        raise InputError(
-            f"{', '.join(names) or 'Nothing'} is not a choice of simulated tables. "
-            f"Choose from {', '.join(TABLE_NAMES)}."
-        )
+    for name in names or [""]:
+        check_choice("simulated table", name, _ALL_TABLES)
     return list(dict.fromkeys(names))
 
 

@@ -164,6 +164,8 @@ def _index_chains(path: Path, months: int) -> Chains:
 def _vix_chains(path: Path, months: int) -> Chains:
     listing = list_vix_expiries(path.dates, months, to_expiry_day=False)
     vix, maturity = _quoted_vix(path, listing), listing.maturity
+    if not np.any(path.world.pricing.vols):
+        raise InputError("With no vol of vol there are no VIX options. Leave out vix_quotes.")
     flat = ModelSmiles(maturity, vix.vol, np.zeros_like(maturity), np.zeros_like(maturity))
     discount = np.exp(-path.terms.rate * maturity)
     return Chains(listing, path.vix()[listing.day], 100 * vix.future, discount, flat, _VIX_REACH)

@@ -10,7 +10,8 @@ import pandas as pd
 from hindvol._core.conventions import TRADING_DAYS
 from hindvol._core.errors import InputError
 from hindvol.models._kernels import Array
-from hindvol.models._simulation._factors import Factors, NormalGrid, square_root
+from hindvol.models._quadrature import NormalGrid
+from hindvol.models._simulation._factors import Factors, square_root
 from hindvol.models._simulation._returns import diffusion_returns, student_returns
 from hindvol.models._simulation._smiles import ModelSmiles, model_smiles
 from hindvol.models._student import StudentReturns

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from hindvol._core.errors import InputError
+from hindvol._core.settings import check_choice
 from hindvol.backtest._as_of import AsOf
 from hindvol.backtest._instruments.forward_swap import ForwardSwap
 from hindvol.backtest._market import Market
@@ -60,14 +61,9 @@ class VixVsVs(Strategy):
     """A super-replication holds for settlements up to this multiple of the future."""
 
     def __post_init__(self) -> None:
-        choices = {
-            "side": ("both", "sell", "buy"),
-            "unwind": ("early", "settlement"),
-            "convexity": ("auto", "options", "model"),
-        }
-        for name, allowed in choices.items():
-            if (value := getattr(self, name)) not in allowed:
-                raise InputError(f"{name} must be {' or '.join(allowed)}, not {value!r}.")
+        check_choice("side", self.side, ("both", "sell", "buy"))
+        check_choice("unwind", self.unwind, ("early", "settlement"))
+        check_choice("convexity", self.convexity, ("auto", "options", "model"))
         if not 0 <= self.threshold < math.inf:
             raise InputError(f"threshold is in vol points, zero or more, not {self.threshold}.")
         if not self.exit_spread <= self.threshold:

@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from hindvol.backtest._engine import play
 from hindvol.backtest._ledger import FINANCING, TRADING_COSTS
 from hindvol.backtest._market import Market
 from hindvol.backtest._performance import LEAST_DAYS
 from hindvol.backtest._result import Backtest
 from hindvol.backtest._strategy import Review
 from hindvol.backtest._vix.forwards import POINTS
-from hindvol.backtest._vix.spreads import NO_ARBITRAGE
+from hindvol.backtest._vix.spreads import NO_ARBITRAGE, quotes_left_out
 from hindvol.estimators._bootstrap import bootstrap
 
 if TYPE_CHECKING:
@@ -23,8 +24,9 @@ _SETTLEMENT = ["trade", "expiry", "size", "holds_to", "index_variance", "day_cou
 _PARTS = ["edge", "day_count", "open_gamma", "settlement_basis", "other", "costs", "pnl"]
 # Beyond this share of trades, interpolation error is worth a warning.
 _DOUBTFUL_SHARE = 0.1
-_FLEETING_SHARE = 0.25
+_LASTING_SHARE = 0.9
 _FEW_TRADES = 10
+_VISIBLE = 0.05
 
 
 def review_vix_vs(strategy: "VixVsVs", backtest: Backtest, market: Market) -> Review:
@@ -40,10 +42,12 @@ def review_vix_vs(strategy: "VixVsVs", backtest: Backtest, market: Market) -> Re
     notes = [
         f"Spreads are the forward VS vol of the next {strategy.futures} monthly VIX future(s) less "
         "the index's over the same days, in vol points. Both count ACT/365; the VS is sized and "
-        "settled at 252 returns a year."
+        "settled at 252 returns a year.",
+        "The index's VS curve stands in for a dealer's quotes. One that lacks the far puts, as the "
+        "strip of a narrow grid does, is too low and makes the VIX look rich.",
     ]
-    if left_out := int(quoted["strikes_left_out"].sum()):
-        notes.append(f"Left out {left_out:,} VIX option quotes as too wide, stale or impossible.")
+    if left_out := quoted["strikes_left_out"].sum():
+        notes.append(quotes_left_out(left_out))
     warnings = [NO_ARBITRAGE] if "model" in spreads else []
     if not backtest.trades.empty:
         settlements = _settlements(backtest, market)
@@ -51,7 +55,8 @@ def review_vix_vs(strategy: "VixVsVs", backtest: Backtest, market: Market) -> Re
         groups = packages.groupby(["convexity", "side"])
         tables["packages"] = groups[_PARTS].sum().assign(trades=groups.size())
         notes += _notes(backtest, settlements)
-        warnings += _warnings(backtest, quoted["spread"], settlements)
+        warnings += _day_late(strategy, backtest, market)
+        warnings += _warnings(backtest.trades, settlements)
     return Review(tables=tables, notes=tuple(notes), warnings=tuple(warnings))
 
 
@@ -111,6 +116,12 @@ def _notes(backtest: Backtest, settlements: pd.DataFrame) -> Iterator[str]:
         "VIX settlement's. Other is the replication's gap to the parabola, or realized against "
         "model convexity, with early unwinding, lags and trades still open."
     )
+    if abs(basis := settlements["settlement_basis"].sum()) >= _VISIBLE:
+        yield (
+            "Each month of the VS is unwound on the closing curve. A dealer who unwound it in the "
+            f"opening auction, at the VIX's settlement itself, would have had a total of "
+            f"{backtest.total - basis:.3g}, provided that the curve has no bias against the VIX."
+        )
     if (bought := trades["holds_to"].replace(np.inf, np.nan).dropna()).size:
         yield (
             f"The super-replications held for VIX settlements up to between {bought.min():.0f} "
@@ -118,20 +129,25 @@ def _notes(backtest: Backtest, settlements: pd.DataFrame) -> Iterator[str]:
         )
 
 
-def _warnings(backtest: Backtest, spread: pd.Series, settlements: pd.DataFrame) -> Iterator[str]:
-    trades = backtest.trades
+def _day_late(strategy: "VixVsVs", backtest: Backtest, market: Market) -> Iterator[str]:
+    """Where spreads are gone by the next day, what the same orders make if they take a day."""
+    spread = backtest.signals["spread"].dropna()
+    entries = pd.DataFrame({"now": spread, "next": spread.shift(-1)})
+    entries = entries.reindex(backtest.trades["opened"]).dropna()
+    lasting = (entries["next"] * np.sign(entries["now"])).sum()
+    if not backtest.lag and lasting < _LASTING_SHARE * entries["now"].abs().sum():
+        late = play(strategy, market, backtest.costs, 1, backtest.seed).total
+        yield (
+            f"Only {max(lasting, 0) / entries['now'].abs().sum():.0%} of the spread at entry was "
+            "still there a day later. Noise in a VS curve and closes taken at different times do "
+            f"that, and cannot be traded. Executed a day late (--lag 1), the total is {late:.3g} "
+            f"and not {backtest.total:.3g}."
+        )
+
+
+def _warnings(trades: pd.DataFrame, settlements: pd.DataFrame) -> Iterator[str]:
     if len(trades) < _FEW_TRADES:
         yield f"The result rests on only {len(trades)} package(s), however many days it spans."
-    entries = pd.DataFrame({"now": spread, "next": spread.shift(-1)}).reindex(trades["opened"])
-    entries = entries.dropna()
-    if not backtest.lag and len(entries):
-        gone = 1 - (entries["next"] * np.sign(entries["now"])).sum() / entries["now"].abs().sum()
-        if gone > _FLEETING_SHARE:
-            yield (
-                f"{min(gone, 1):.0%} of the spread at entry was gone a day later. Noisy VS curves "
-                "and closes taken at different times do that, and cannot be traded: compare a "
-                "run with --lag 1."
-            )
     doubtful = ~(trades["traded_spread"].abs() > trades["interpolation_error"])
     if doubtful.mean() > _DOUBTFUL_SHARE:
         yield (

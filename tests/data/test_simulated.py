@@ -244,6 +244,10 @@ def test_bad_requests_for_tables_are_refused():
         market.batches(["options"])
     with pytest.raises(InputError, match="runs from 2006-01-03"):
         market.table("prices", start="2020-01-01")
+    with pytest.raises(InputError, match="soon"):
+        market.table("prices", start="soon")
+    with pytest.raises(InputError, match="no VIX options"):
+        simulate_market(0.1, model=TwoFactor(vol_of_vol=0)).table("vix_quotes")
     wild = TwoFactor(vol_of_vol=6, long_weight=0, spot_short_correlation=-0.9, short_reversion=9)
     with pytest.raises(InputError, match="free of arbitrage"):
         simulate_market(0.5, model=wild).table("vol_grids")

@@ -213,12 +213,15 @@ def real_market(folder, curves, start, *, options=None):
 
 
 def test_the_real_futures_from_2004_to_2019(market_files):
-    backtest = run(VixVsVs(), real_market(market_files, ["spx-variance-1996-2019.csv"], "2004"))
+    market = real_market(market_files, ["spx-variance-1996-2019.csv"], "2004")
+    backtest = run(VixVsVs(), market)
     spreads = backtest.review["spreads"].loc["model"]
     assert spreads["futures_vol"] < spreads["index_vol"] < spreads["vix_vol"]
     assert len(backtest.trades) > 30
     assert NO_ARBITRAGE in backtest.warnings
-    assert any("--lag 1" in warning for warning in backtest.warnings)
+    late = run(VixVsVs(), market, lag=1).total
+    assert late < backtest.total / 2
+    assert any(f"(--lag 1), the total is {late:.3g}" in text for text in backtest.warnings)
 
 
 def test_the_real_calls_from_2022_to_2026(market_files):

@@ -17,6 +17,7 @@ LEAST_STRIKES = 5
 # Flat wings end this many standard deviations from the future, where options are worthless.
 _WING_DEVIATIONS = 9.0
 _WING_EDGES = np.linspace(0, 1, 7)
+_WIDEST_VOL_RATIO = 2.0
 _CHECKS_PER_STRIKE = 4
 _NEGLIGIBLE = 1e-7
 
@@ -31,7 +32,9 @@ class Strip:
     is_call: NDArray[np.bool_]
     bids: Floats
     asks: Floats
-    left_out: int = 0
+    vols: Floats
+    """The mean of the bid's and the ask's implied vols; NaN where the bid has none."""
+    left_out: int
     """Strikes whose quotes are too wide, stale or impossible."""
 
     @classmethod
@@ -46,22 +49,29 @@ class Strip:
         intrinsic = _payoffs(np.array([future]), strikes, is_call)[0]
         rows = np.lexsort((intrinsic, strikes))
         rows = rows[np.unique(strikes[rows], return_index=True)[1]]
-        time_values = (bids - intrinsic)[rows], (asks - intrinsic)[rows]
-        kept = rows[_is_credible(future, strikes[rows], intrinsic[rows] > 0, *time_values)]
-        quotes = (values[kept] for values in (strikes, is_call, bids, asks))
-        return cls(future, listing.maturity, *quotes, left_out=len(rows) - len(kept))
+        strikes, is_call, bids, asks, intrinsic = (
+            values[rows] for values in (strikes, is_call, bids, asks, intrinsic)
+        )
+        low, high = implied_vol(np.stack([bids, asks]), future, strikes, listing.maturity, is_call)
+        is_bid = bids > intrinsic
+        # A zero bid out of the money is still a market: the option can be bought.
+        is_market = np.where(is_bid, high <= _WIDEST_VOL_RATIO * low, intrinsic == 0)
+        kept = is_market & _is_in_order(
+            future, strikes, bids - intrinsic, asks - intrinsic, is_market
+        )
+        vols = np.where(is_bid, (low + high) / 2, np.nan)
+        quotes = (values[kept] for values in (strikes, is_call, bids, asks, vols))
+        return cls(future, listing.maturity, *quotes, left_out=int(np.sum(~kept)))
 
     def expected_square(self) -> float:
         """F² + 2∫P dK + 2∫C dK (7.98), on mid vols that are flat beyond the quotes.
 
         NaN with too few two-sided quotes.
         """
-        terms = self.future, self.strikes, self.maturity, self.is_call
-        vols = implied_vol(np.stack([self.bids, self.asks]), *terms).mean(axis=0)
-        usable = np.isfinite(vols) & (self.bids > 0)
+        usable = np.isfinite(self.vols)
         if usable.sum() < LEAST_STRIKES:
             return math.nan
-        knots, vols = np.log(self.strikes[usable] / self.future), vols[usable]
+        knots, vols = np.log(self.strikes[usable] / self.future), self.vols[usable]
         low, high = _WING_DEVIATIONS * math.sqrt(self.maturity) * vols[[0, -1]]
         wings = min(knots[0], 0) - low * _WING_EDGES, max(knots[-1], 0) + high * _WING_EDGES
         rule = panel_rule(np.unique(np.concatenate([knots, [0], *wings])))
@@ -70,17 +80,16 @@ class Strip:
         return self.future**2 * (1 + 2 * float(rule.integrate(prices * ratios)))
 
 
-def _is_credible(
-    future: float, strikes: Floats, in_the_money: NDArray[np.bool_], bids: Floats, asks: Floats
+def _is_in_order(
+    future: float, strikes: Floats, bids: Floats, asks: Floats, trusted: NDArray[np.bool_]
 ) -> NDArray[np.bool_]:
-    """Which bids and asks of time value to believe. A linear programme would feast on the rest."""
-    # In the money, a spread wider than the time value says nothing about it.
-    is_tight = ~in_the_money | (asks - bids <= (asks + bids) / 2)
-    possible = is_tight & (asks > 0) & (bids < np.minimum(future, strikes))
-    # Time value falls away from the future, so a bid above an ask nearer to it is stale.
-    below, asks = strikes < future, np.where(possible, asks, np.inf)
+    """Whether each bid of time value is below every trusted ask nearer to the future.
+
+    One that is not is stale, and a linear programme would sell all it could of it.
+    """
+    below, asks = strikes < future, np.where(trusted, asks, np.inf)
     nearer = np.minimum.accumulate(asks[below][::-1])[::-1], np.minimum.accumulate(asks[~below])
-    return possible & (bids <= np.concatenate(nearer))
+    return bids <= np.concatenate(nearer)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -33,7 +33,12 @@ NO_ARBITRAGE = (
     "the spread is only as good as that model's vol of vol, and nothing hedges it."
 )
 _LEVELS = ["future", "vix_vol", "index_vol", "spread", "interpolation_error"]
-_COLUMNS = ["date", "expiry", "contract", "convexity", *_LEVELS]
+_COLUMNS = ["date", "expiry", "contract", "convexity", *_LEVELS, "strikes_left_out"]
+
+
+def quotes_left_out(count: float) -> str:
+    """The note on the quotes that a strip does not believe."""
+    return f"Left out {count:,.0f} VIX option quotes as too wide, stale or impossible."
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -42,7 +47,8 @@ class VixSpreads(Result):
 
     rows: pd.DataFrame
     """By date and expiry: contract (1 is the next), convexity (options or model), future,
-    vix_vol, index_vol, spread (the first less the second) and interpolation_error."""
+    vix_vol, index_vol, spread (the first less the second), interpolation_error and
+    strikes_left_out (VIX option quotes that are too wide, stale or impossible)."""
 
     @property
     def title(self) -> str:
@@ -129,6 +135,8 @@ def vix_spreads(
             f"Left out {left_out:,} of {monthly:,} futures prices, for want of a VS curve with a "
             "positive forward variance over their 30 days."
         )
+    if left_out := frame["strikes_left_out"].sum():
+        notes.append(quotes_left_out(left_out))
     warnings = (caution(NO_ARBITRAGE),) if (frame["convexity"] == "model").any() else ()
     return VixSpreads(frame.set_index(["date", "expiry"]), notes=tuple(notes), warnings=warnings)
 
@@ -141,16 +149,18 @@ def _compare(
     model: Model | str,
     rate: float,
 ) -> tuple[str, *tuple[float, ...]] | None:
-    """The source of the convexity and the ``_LEVELS`` of one future, if the curve covers it."""
+    """One future's row from its convexity on, if the curve covers its 30 days."""
     start = listing.maturity if listing else start
     if not (variance := index_forward(curve, start)) > 0:
         return None
-    source, square = "options", Strip.of(listing, rate).expected_square() if listing else math.nan
+    strip = Strip.of(listing, rate) if listing else None
+    source, square = "options", strip.expected_square() if strip else math.nan
     if math.isnan(square):
         source, square = "model", future**2 * model_convexity(model, start)
     vix_vol, index_vol = math.sqrt(square) / POINTS, math.sqrt(variance)
     error = index_forward_error(curve, start) / (2 * index_vol)
-    return source, future / POINTS, vix_vol, index_vol, vix_vol - index_vol, error
+    levels = future / POINTS, vix_vol, index_vol, vix_vol - index_vol, error
+    return source, *levels, strip.left_out if strip else 0
 
 
 def _curves(vs_variance: pd.DataFrame | Smiles) -> dict[dt.date, VsQuotes]:

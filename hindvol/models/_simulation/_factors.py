@@ -125,22 +125,3 @@ def square_root(covariance: Array) -> Array:
     """The symmetric root of a covariance matrix. Unlike Cholesky's, it allows a singular one."""
     values, vectors = np.linalg.eigh(covariance)
     return (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class NormalGrid:
-    """Points and weights that take expectations over independent standard normals."""
-
-    points: Array
-    weights: Array
-
-    @classmethod
-    def of(cls, *counts: int) -> "NormalGrid":
-        """The product of Gauss-Hermite rules with so many points in each dimension."""
-        rules = [np.polynomial.hermite_e.hermegauss(count) for count in counts]
-        points, weights = (
-            np.stack(np.meshgrid(*part), axis=-1).reshape(-1, len(counts))
-            for part in zip(*rules, strict=True)
-        )
-        product = weights.prod(axis=-1)
-        return cls(points, product / product.sum())

@@ -6,13 +6,8 @@ import numpy as np
 
 from hindvol.models._curve import VIX_WINDOW
 from hindvol.models._kernels import Array
-from hindvol.models._simulation._factors import (
-    LAG_WEIGHTS,
-    ROOT_LAGS,
-    Factors,
-    NormalGrid,
-    square_root,
-)
+from hindvol.models._quadrature import NormalGrid
+from hindvol.models._simulation._factors import LAG_WEIGHTS, ROOT_LAGS, Factors, square_root
 
 _GRID = NormalGrid.of(8, 8)
 

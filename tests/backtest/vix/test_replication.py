@@ -45,6 +45,12 @@ def test_closes_stand_in_for_a_missing_bid_and_ask():
     assert Strip.of(closes).expected_square() == pytest.approx(SQUARE, rel=1e-7)
 
 
+def test_a_wild_ask_does_not_lift_the_wing():
+    quotes = listing(range(10, 36), calls_only=True)
+    quotes.asks[-1] = 10
+    assert Strip.of(quotes).expected_square() == pytest.approx(SQUARE, rel=1e-7)
+
+
 def test_too_few_strikes_give_no_value():
     assert np.isnan(Strip.of(listing([18, 20, 22, 24])).expected_square())
 

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from hindvol.models._simulation._factors import Factors, NormalGrid, Shocks
+from hindvol.models._quadrature import NormalGrid
+from hindvol.models._simulation._factors import Factors, Shocks
 from hindvol.models._simulation._returns import diffusion_returns, student_returns
 from hindvol.models._student import StudentReturns
 from hindvol.models._two_factor import TwoFactor

@@ -6,7 +6,8 @@ from hindvol.data._simulated import simulate_market
 from hindvol.models._black import black_price
 from hindvol.models._curve import VIX_WINDOW, VarianceCurve
 from hindvol.models._implied_vol import implied_vol
-from hindvol.models._simulation._factors import Factors, NormalGrid, square_root
+from hindvol.models._quadrature import NormalGrid
+from hindvol.models._simulation._factors import Factors, square_root
 from hindvol.models._simulation._returns import diffusion_returns
 from hindvol.models._simulation._smiles import model_smiles
 from hindvol.models._simulation._vix import model_vix

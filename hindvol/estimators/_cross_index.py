@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hindvol._core.errors import InputError, caution
+from hindvol._core.settings import check_choice
 from hindvol.data._calendars import HOLIDAY_ROW, Calendar
 from hindvol.estimators._bootstrap import SEED
 from hindvol.estimators._estimate import (
@@ -82,8 +83,7 @@ def cross_index_correlation(
     >>> float(cross_index_correlation(*twins, closes_last="together").value["chi_vol_vol_first"])
     1.0
     """
-    if closes_last not in _TIMING:
-        raise InputError(f"closes_last must be one of {', '.join(_TIMING)}, not {closes_last!r}.")
+    check_choice("closes_last", closes_last, list(_TIMING))
     if not isinstance(calendars, tuple | list) or len(calendars) != 2:
         raise InputError("calendars must be a pair, one for each index, such as ('XNYS', 'XEUR').")
     vols = shared_maturities(

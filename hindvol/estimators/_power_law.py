@@ -56,10 +56,10 @@ def decay_exponent(maturities: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 def power_curve(observed: pd.Series, exponent: float) -> pd.Series:
     """The power law of a given exponent that is nearest to a term structure."""
-    shape = observed.index.to_numpy() ** -exponent
     with np.errstate(all="ignore"):
+        shape = observed.index.to_numpy() ** -exponent
         level = np.exp(np.log(np.abs(observed.to_numpy()) / shape).mean())
-    return pd.Series(np.sign(observed.iloc[0]) * level * shape, index=observed.index)
+        return pd.Series(np.sign(observed.iloc[0]) * level * shape, index=observed.index)
 
 
 def curve_table(observed: pd.Series, exponent: float) -> pd.DataFrame:

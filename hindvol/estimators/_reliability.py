@@ -32,6 +32,11 @@ def sample_warnings(sample: Sample, uncertainty: Uncertainty) -> tuple[str, ...]
             f"The estimate is undefined{where(labels, undefined)}: an input does not move, is "
             "zero, or changes sign."
         )
+    if (unbounded := np.isfinite(uncertainty.value) & np.isnan(uncertainty.interval().lower)).any():
+        messages.append(
+            f"There is no interval{where(labels, unbounded)}: an input does not move, or changes "
+            "sign, in much of the sample."
+        )
     if short.any():
         messages.append(
             f"The sample is short{where(labels, short)}, with as few as {used[short].min()} "

@@ -2,13 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hindvol._core.conventions import TRADING_DAYS
 from hindvol.estimators._bootstrap import DRAWS, Scale, Statistic, Uncertainty, bootstrap
 from hindvol.estimators._sample import LEAST_CHANGES
+
+# A third of a shorter sample is too brief to show a slow factor, and would only add noise.
+_LEAST_YEARS = 0.95
 
 
 @dataclass(frozen=True)
@@ -28,15 +31,17 @@ class Resampling:
     ) -> Uncertainty:
         """Bootstrap the rows that hold a term; with no slow error if they have no period."""
         held = terms[np.isfinite(terms).any(axis=1)]
-        return bootstrap(
+        years = len(held) / periods_per_year if periods_per_year else 0.0
+        found = bootstrap(
             held,
             statistic,
             scale=scale,
             block=block,
-            years=len(held) / periods_per_year if periods_per_year else None,
+            years=years if years >= _LEAST_YEARS else None,
             seed=self.seed,
             scheduler=self.scheduler,
         )
+        return replace(found, value=np.where(np.isfinite(found.value), found.value, np.nan))
 
     def by_column(
         self,

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from hindvol._core.conventions import TRADING_DAYS
-from hindvol._core.errors import InputError, InsufficientDataError
+from hindvol._core.errors import InsufficientDataError
+from hindvol._core.settings import check_choice
 from hindvol.data._calendars import HOLE, Calendar, infer_calendar, one_day_steps, sessions
 
 Sampling = Literal["daily", "weekly", "monthly"]
@@ -123,8 +124,7 @@ def pair_up(
     ``inputs`` come from ``as_spot`` and ``as_history``; frames share their columns. Values must
     be positive unless their name is in ``signed``.
     """
-    if sampling not in PERIODS_PER_YEAR:
-        raise InputError(f"sampling must be daily, weekly or monthly, not {sampling!r}.")
+    check_choice("sampling", sampling, list(PERIODS_PER_YEAR))
     dates, values = align(inputs)
     calendar = resolve_calendar(calendar, dates, values)
     steps = one_day_steps(dates, calendar)

@@ -7,7 +7,7 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
-from hindvol._core.conventions import TRADING_DAYS, tenor_label
+from hindvol._core.conventions import POINTS_95_105, TRADING_DAYS, tenor_label
 from hindvol._core.errors import InputError, caution
 from hindvol.data._calendars import Calendar
 from hindvol.estimators._bootstrap import SEED, Blocks, jackknife_error
@@ -35,8 +35,7 @@ from hindvol.estimators._reliability import level_warning, where
 from hindvol.estimators._resampling import Resampling
 from hindvol.estimators._sample import Sample, pair_up
 
-# From ln(105/95) ≈ 0.1: a skew of −0.6 is about 6 points between the 95% and 105% strikes.
-SKEW_POINTS = -100 * np.log(105 / 95)
+SKEW_POINTS = 100 * POINTS_95_105
 SKEW_AXIS = "95/105 skew (vol points)"
 _LEAST_ERRORS_FROM_ZERO = 2.0
 _HIGH_KURTOSIS = 4.5
@@ -76,7 +75,7 @@ def realized_ssr(
         notes=(f"The spot/vol covariance is divided by the skew times the {variance}.",),
     )
     flat = _flat_skew_warning(sample.columns, sample.before["skew"], weight)
-    return also_warning(estimate, *flat, *([] if short else _fat_tail_warning(sample)))
+    return also_warning(estimate, *(flat if flat or short else _fat_tail_warning(sample)))
 
 
 def realized_skew(
@@ -213,9 +212,10 @@ def skew_decay(
             _, note = maturities_to_fit(history[sample.columns])
     complete = np.isfinite(sample.before["skew"]).all(axis=1, keepdims=True)
     skews = np.where(complete, sample.before["skew"], np.nan)
-    maturities, counted = sample.columns.to_numpy(), sample.counted(EXPONENT, complete)
+    maturities, counted = sample.columns.to_numpy(), sample.counted(EXPONENT, complete).require()
     quantity = Quantity("Decay of the skew with maturity", "Exponent", implied="2 − SSR")
     resampling = Resampling(seed, scheduler)
+    flat = _flat_skew_warning(sample.columns, skews, skews)
     estimate = estimate_from_means(
         quantity,
         counted,
@@ -235,7 +235,7 @@ def skew_decay(
             resampling,
             joint=True,
         )
-        fat_tails = _fat_tail_warning(sample)
+        fat_tails = [] if flat else _fat_tail_warning(sample)
         estimate = replace(
             estimate,
             implied=(estimate.value - difference.value).rename("implied"),
@@ -245,7 +245,7 @@ def skew_decay(
         )
     estimate = also_warning(
         estimate,
-        *_flat_skew_warning(sample.columns, skews, skews),
+        *flat,
         *level_warning(counted, "decay"),
     )
     return DecayEstimate(

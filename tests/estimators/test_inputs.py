@@ -75,7 +75,7 @@ BAD_CALLS = {
     "No maturity is common": lambda: est.realized_ssr(SPOT, VOL["1m"], SKEW["1y"]),
     "not returns": lambda: est.realized_variance(SPOT.pct_change()),
     "closing prices alone": lambda: est.realized_variance(CURVES),
-    "daily, weekly or monthly": lambda: est.vol_of_vs_vol(CURVES, sampling="hourly"),
+    "daily, weekly, monthly": lambda: est.vol_of_vs_vol(CURVES, sampling="hourly"),
     "no calendar": lambda: est.vol_of_vs_vol(CURVES, calendar="mars"),
     "seed must be": lambda: est.vol_of_vs_vol(CURVES, seed=-1),
     "between 0 and 1": lambda: est.vol_of_vs_vol(CURVES).conf_int(95),
@@ -152,3 +152,10 @@ def test_a_maturity_that_covers_part_of_the_sample_gets_the_interval_of_that_par
 def test_a_maturity_that_one_input_lacks_is_named():
     result = est.realized_ssr(SPOT, VOL, SKEW["1m"])
     assert any("1y" in note and "Not every input" in note for note in result.notes)
+
+
+def test_inputs_that_never_move_give_no_false_precision():
+    flat_skew = est.realized_ssr(SPOT, VOL, SKEW * 0)
+    assert flat_skew.value.isna().all() and "undefined" in flat_skew.warnings[0]
+    stale = est.vol_of_vs_vol(CURVES * 0 + 0.04)
+    assert stale.conf_int().isna().all(axis=None) and "no interval" in stale.warnings[0]

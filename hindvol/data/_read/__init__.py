@@ -1,8 +1,8 @@
 """Market files as people have them, turned into canonical rows.
 
 ``files`` opens a container, ``text``, ``workbook`` and ``parquet`` make a `Sheet` of each table in
-it, a module of ``layouts`` reads the sheet, and ``pipeline`` joins these steps. Only ``numbers``
-and ``dates`` decode cells.
+it, a module of ``layouts`` reads the sheet, and ``pipeline`` joins these steps. Layouts decode
+cells only through `Rows`, so each of them takes every spelling of a number or date.
 """
 
 from hindvol.data._read.files import find_files

@@ -1,5 +1,6 @@
 """Find the header among a table's first rows: under titles, over several rows, or absent."""
 
+import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from hindvol.data._read.options import ReadOptions
 SEARCHED_ROWS = 200
 Row = list[str]
 
+_TENOR_OR_STRIKE = re.compile(r"(?i)atmf?|\d{1,3}([.,]\d+)? ?[%dwmy]?")
 _BLOOMBERG_TICKER = re.compile(r"(\S+)(?: \w\w)? (?:index|equity)", re.IGNORECASE)
 
 
@@ -81,13 +83,24 @@ def _heading(rows: Sequence[Row], header: int, start: int) -> Heading:
     above = [row for row in rows[:header] if any(row)]
     below = [row for row in rows[header + 1 : start] if any(row)]
     names = rows[header]
-    if not any(names[1:]) and above:
+    levels = [*above[-2:], names] if not any(names[1:]) else [*above[-1:], names]
+    levels = [row for row in levels if any(row[1:])]
+    if len(levels) == 2 and all(_is_axis(row) for row in levels):
+        upper = itertools.accumulate(levels[0][1:], lambda last, cell: cell or last)
+        joined = itertools.zip_longest(upper, levels[1][1:], fillvalue="")
+        names, tickers = [names[0], *map(" ".join, joined)], list[str]()
+    elif not any(names[1:]) and above:
         names, tickers = _stacked(names, above[-2:])
     elif below and header_key(below[0][0]) == "ticker":
         tickers = ["", *below[0][1:]]
     else:
         tickers = _bloomberg_tickers(above[-1], len(names)) if above else []
     return Heading(names, start, above, below, [*tickers, *[""] * len(names)][: len(names)])
+
+
+def _is_axis(row: Row) -> bool:
+    """Whether a row holds only tenors or strikes, as each level of a grid's header does."""
+    return all(_TENOR_OR_STRIKE.fullmatch(cell) for cell in row[1:] if cell)
 
 
 def _stacked(date_row: Row, upper: Sequence[Row]) -> tuple[Row, Row]:

@@ -13,7 +13,8 @@ from hindvol.data._read.dates import parse_stamp
 from hindvol.data._read.headers import words
 from hindvol.data._read.heading import bloomberg_ticker
 from hindvol.data._read.numbers import is_missing
-from hindvol.data._read.sheet import Labels, Rows, Sheet
+from hindvol.data._read.rows import Labels, Rows
+from hindvol.data._read.sheet import Sheet
 from hindvol.data._symbols import calendar_of, is_volatility_index, normalize_symbol, venue_of
 
 Owned = tuple[str | None, str, Rows]
@@ -23,7 +24,7 @@ _LONG_NAMES = {
     r"(cboe )?(s ?& ?p ?500 )?3.month volatility( index)?": "vix3m",
     r"(cboe )?(s ?& ?p ?500 )?6.month volatility( index)?": "vix6m",
     r"(cboe )?(s ?& ?p ?500 )?9.day volatility( index)?": "vix9d",
-    r"cboe (market )?volatility index|s ?& ?p ?500 vix": "vix",
+    r"cboe (market )?volatility index|s ?& ?p ?500 vix|vix(current|archive)": "vix",
     r"(euro )?stoxx ?50 volatility": "v2tx",
     r"(s ?[&_] ?p|standard (&|and) poor'?s) ?500": "spx",
     r"euro stoxx ?50": "sx5e",

@@ -13,6 +13,8 @@ MISSING = (
     r"(?i)^(|\.|\.\.\.?|-+|–|—|\?|\*|n\.?/?a\.?|n\.?d\.?|k\.?a\.?|[+-]?nan|nat|null|none|nil|"
     r"missing|<na>|\\n|#n/a.*|#nv|#[a-z/0]+[!?])$"
 )
+_LARGEST = 1e18
+"""Some programs mark a gap with a huge number, such as 1e30."""
 _ORNAMENTS = "^[$€£¥ \u00a0]+|[%$€£¥ \u00a0\u202f]+$"
 _SPACES = " '’\u00a0\u202f\u2009"
 _MISSING = re.compile(MISSING)
@@ -65,10 +67,10 @@ def mark_in_columns(columns: Iterable[pa.Array]) -> str | None:
 
 
 def to_floats(cells: pa.Array) -> np.ndarray:
-    """Numbers or plainly written numbers as floats; NaN where null or not finite."""
+    """Numbers or plainly written numbers as floats; NaN where null or beyond all reason."""
     values = cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
-    infinite = np.isinf(values)
-    return np.where(infinite, np.nan, values) if infinite.any() else values
+    absurd = abs(values) > _LARGEST
+    return np.where(absurd, np.nan, values) if absurd.any() else values
 
 
 class NotANumberError(ValueError):

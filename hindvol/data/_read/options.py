@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from hindvol._core.errors import InputError
+from hindvol._core.settings import check_choice
 
 CHOICES: Mapping[str, tuple[str, ...]] = {
     "decimal": (".", ","),
@@ -53,11 +54,8 @@ class ReadOptions:
 
     def __post_init__(self) -> None:
         for name, allowed in CHOICES.items():
-            if (value := getattr(self, name)) not in (None, *allowed):
-                raise InputError(
-                    f"--{name.replace('_', '-')} is {' or '.join(map(repr, allowed))}, "
-                    f"not {value!r}."
-                )
+            if (value := getattr(self, name)) is not None:
+                check_choice(f"--{name.replace('_', '-')}", value, allowed)
         object.__setattr__(self, "columns", dict(self.columns or {}))
         if self.delimiter is not None:
             named = {"tab": "\t", "\\t": "\t", "space": " "}.get(self.delimiter, self.delimiter)

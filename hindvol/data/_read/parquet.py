@@ -13,7 +13,8 @@ from hindvol.data._read import limits
 from hindvol.data._read.account import Account
 from hindvol.data._read.heading import Heading
 from hindvol.data._read.options import ReadOptions
-from hindvol.data._read.sheet import Block, Sheet
+from hindvol.data._read.rows import Block
+from hindvol.data._read.sheet import Sheet
 
 _BLOCK_CELLS = 2**21
 # How pandas names the columns of a yfinance download.

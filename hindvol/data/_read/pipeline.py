@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from hindvol._core.errors import DataWarning, InputError, caution
+from hindvol._core.settings import check_choice
 from hindvol.data._read.account import Account
 from hindvol.data._read.duplicates import unique_rows
 from hindvol.data._read.files import PathLike, find_files, open_sheets
@@ -26,8 +27,8 @@ def read_batches(path: PathLike, options: ReadOptions | None = None) -> Iterator
     Each sentence and count of the file's account is on exactly one of its batches.
     """
     path, options = Path(path), options or ReadOptions()
-    if options.layout not in (None, *LAYOUTS):
-        raise InputError(f"--layout is one of {', '.join(LAYOUTS)}; not {options.layout!r}.")
+    if options.layout is not None:
+        check_choice("--layout", options.layout, list(LAYOUTS))
     try:
         stream = path.open("rb")
     except OSError as error:
@@ -105,8 +106,8 @@ def read(
             date    close symbol
     0 2024-01-31  4845.65    SPX
     """
-    if unknown := set(options) - {field.name for field in dataclasses.fields(ReadOptions)}:
-        raise InputError(f"read() has no option {', '.join(sorted(unknown))}.")
+    for name in options:
+        check_choice("option", name, [field.name for field in dataclasses.fields(ReadOptions)])
     settings = ReadOptions(**options)
     batches = [batch for path in find_files(paths) for batch in read_batches(path, settings)]
     spec = TABLES[_chosen_table(batches, table)]

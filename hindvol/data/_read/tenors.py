@@ -11,7 +11,8 @@ from hindvol._core.errors import InputError
 from hindvol.data._read.headers import header_key
 from hindvol.data._read.naming import known_symbol
 from hindvol.data._read.numbers import is_number
-from hindvol.data._read.sheet import Rows, Sheet
+from hindvol.data._read.rows import Rows
+from hindvol.data._read.sheet import Sheet
 
 _PER_YEAR = {"days": CALENDAR_DAYS, "months": 12, "years": 1}
 _UNIT_OF_HEADER = {

@@ -15,7 +15,8 @@ from hindvol.data._read import limits
 from hindvol.data._read.account import Account
 from hindvol.data._read.heading import SEARCHED_ROWS, Row, find_heading, is_value
 from hindvol.data._read.options import ReadOptions
-from hindvol.data._read.sheet import Block, Sheet, block_of_rows
+from hindvol.data._read.rows import Block, block_of_rows
+from hindvol.data._read.sheet import Sheet
 
 BLOCK_BYTES = 2**24
 _HEAD_BYTES = 2**12

@@ -5,16 +5,21 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from hindvol.data._read.sheet import Rows, Sheet
+from hindvol.data._read.rows import Rows
+from hindvol.data._read.sheet import Sheet
+
+_ZERO = 1e-12
+_WIDEST_SWING = 8
+"""Beyond any crash, and short of the tenfold that the least slip of units makes."""
 
 
 def read_levels(rows: Rows, columns: Sequence[int], quantity: str | None) -> np.ndarray:
     """Decimal vols from columns that share a unit, one column each; NaN unless positive."""
     sheet = rows.sheet
     values = np.column_stack([rows.numbers(column) for column in columns])
-    sheet.account.drop("values that are zero or negative", np.count_nonzero(values <= 0))
+    sheet.account.drop("values that are zero or negative", np.count_nonzero(values < _ZERO))
     sheet.account.drop("missing values", np.count_nonzero(np.isnan(values)))
-    values = np.where(values > 0, values, np.nan)
+    values = np.where(values >= _ZERO, values, np.nan)
     filled = np.isfinite(values).any(axis=0)
     if not filled.any():
         return values
@@ -28,8 +33,16 @@ def read_levels(rows: Rows, columns: Sequence[int], quantity: str | None) -> np.
     signed, typical = signs.pop(), float(np.median(medians))
     quantity = quantity or _quantity_by_size(sheet, typical, signed)
     if quantity == "volatility":
-        return values / vol_divisor(sheet, typical, signed)
-    return np.sqrt(values / _variance_divisor(sheet, typical, signed))
+        vols = values / vol_divisor(sheet, typical, signed)
+    else:
+        vols = np.sqrt(values / _variance_divisor(sheet, typical, signed))
+    swings = abs(np.log(vols[:, filled] / np.nanmedian(vols[:, filled], axis=0)))
+    if (far := np.flatnonzero((swings > np.log(_WIDEST_SWING)).any(axis=1))).size:
+        sheet.account.warn(
+            f"Some vols are over {_WIDEST_SWING} times above or below their usual level, first on "
+            f"line {rows.block.lines[far[0]]}. Check that the units do not change."
+        )
+    return vols
 
 
 def quantity_in_headers(headers: Iterable[str]) -> str | None:

@@ -13,7 +13,8 @@ from hindvol.data._read import limits
 from hindvol.data._read.account import Account
 from hindvol.data._read.heading import SEARCHED_ROWS, Heading, Row, find_heading
 from hindvol.data._read.options import ReadOptions
-from hindvol.data._read.sheet import Block, Sheet, block_of_rows
+from hindvol.data._read.rows import Block, block_of_rows
+from hindvol.data._read.sheet import Sheet
 
 _BLOCK_ROWS = 50_000
 _EXCEL_ROWS = 2**20

@@ -56,6 +56,11 @@ VENDORS = {
         2024-01-16,.SPX240315C4800,90,91
         2024-01-16,O:SPX240315P04800000,80,81
         """,
+    "plain, with days to expiry": """
+        date,dte,strike,is_call,bid,ask
+        2024-01-16,59,4800,1,90,91
+        2024-01-16,59,4800,0,80,81
+        """,
     "plain, sides by name": """
         Trade date,Maturity,Put Bid,Put Ask,K,bid_call,ask_call
         2024-01-16,2024-03-15,80,81,4800,90,91
@@ -188,6 +193,18 @@ def test_settlement_only(read_text, text):
     frame = read_text(text, symbol="510050")
     assert rows(frame, "is_call", "price") == [(False, 0.125)]
     assert frame[["bid", "ask", "spot"]].isna().all(axis=None)
+
+
+def test_the_underlyings_close_is_not_taken_for_the_options(read_text):
+    text = """
+        date,expiry,strike,type,last,close
+        2024-01-16,2024-03-15,4800,C,90,4780
+        2024-01-16,2024-03-15,4900,C,50,4780
+        """
+    with pytest.raises(InputError, match="--columns spot=close"):
+        read_text(text, symbol="SPX")
+    frame = read_text(text, symbol="SPX", columns={"spot": "close"})
+    assert rows(frame, "price", "spot") == [(90, 4780), (50, 4780)]
 
 
 def test_chains_in_implied_vol(read_text):

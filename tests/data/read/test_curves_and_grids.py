@@ -91,6 +91,8 @@ def test_fixed_expiries_are_rolled_without_extrapolation(read_text):
         f"date,iv_90_3m,iv_100_3m,other\n{DAY},0.25,0.2,7",
         f"date,3M 90%,3M ATM\n{DAY},25%,20%",
         f"date,3MTH_IMPVOL_90.0%MNY_DF,3MTH_IMPVOL_100.0%MNY_DF\n{DAY},25,20",
+        f",3M,\nDate,90,100\n{DAY},25,20",
+        f"tenor,3M,3M\nstrike,90,100\ndate,,\n{DAY},25,20",
         f"date,tenor,0.9,1.0\n{DAY},3m,25,20",
         f"date,strike,3m\n{DAY},90%,0.25\n{DAY},ATM,0.2",
         f"date,maturity,moneyness,iv\n{DAY},0.25,0.9,25\n{DAY},0.25,1,20",
@@ -113,7 +115,11 @@ def test_atm_vols_are_a_grid_and_not_vs_rates(read_text):
 
 @pytest.mark.parametrize(
     "text",
-    [f"date,iv_25d_1m,iv_50d_1m\n{DAY},0.2,0.2", f"date,tenor,25,50,75\n{DAY},1m,0.2,0.2,0.2"],
+    [
+        f"date,days,delta,impl_volatility\n{DAY},30,25,0.2",
+        f"date,iv_25d_1m,iv_50d_1m\n{DAY},0.2,0.2",
+        f"date,tenor,25,50,75\n{DAY},1m,0.2,0.2,0.2",
+    ],
 )
 def test_grids_by_delta_are_refused(read_text, text):
     with pytest.raises(InputError):
@@ -162,3 +168,9 @@ def test_vstoxx_gives_back_a_simulated_constant_curve(read_text, back_after_days
     assert set(frame["symbol"]) == {"SX5E"}
     assert (frame["maturity"] == 0.25).sum() == len(days)
     np.testing.assert_allclose(frame["variance"], 0.04 + 0.002 / frame["maturity"], rtol=1e-7)
+
+
+def test_units_that_change_along_a_column_are_pointed_out(read_text):
+    text = "date,vol_3m\n2024-01-16,15\n2024-01-17,0.15\n2024-01-18,16"
+    with pytest.warns(DataWarning, match="first on line 3"):
+        read_text(text, symbol="SPX")

@@ -8,7 +8,8 @@ import pyarrow as pa
 from hindvol.data._read import naming
 from hindvol.data._read.headers import header_key
 from hindvol.data._read.layouts.layout import Layout, Part
-from hindvol.data._read.sheet import Labels, Rows, Sheet
+from hindvol.data._read.rows import Labels, Rows
+from hindvol.data._read.sheet import Sheet
 from hindvol.data._schema import TABLES, TableSpec, conform
 
 # The columns of the other two are too common to show that the units are hindvol's.

@@ -3,7 +3,8 @@
 import numpy as np
 
 from hindvol.data._read import tenors
-from hindvol.data._read.sheet import Rows, Sheet
+from hindvol.data._read.rows import Rows
+from hindvol.data._read.sheet import Sheet
 
 _RATE_WORDS = frozenset(("rf", "r", "rate", "zero", "riskfree"))
 _LARGEST_DECIMAL = 0.25

@@ -1,11 +1,11 @@
 """Where a chain keeps what: one option a row, or the call and the put of a strike side by side."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from hindvol.data._read.headers import MEANINGS, SIDED
-from hindvol.data._read.layouts.contracts import is_occ_symbol, option_type
+from hindvol.data._read.layouts.contracts import is_occ_symbol
 from hindvol.data._read.sheet import Sheet
 
 _SHARED = (
@@ -13,6 +13,12 @@ _SHARED = (
     *("spot", "spot_bid", "spot_ask"),
 )
 _PRICES, _VOLS = ("bid", "ask", "price"), ("bid_vol", "ask_vol", "vol")
+
+_TYPES = {
+    **dict.fromkeys(("c", "call", "calls", "ce", "认购"), True),
+    **dict.fromkeys(("p", "put", "puts", "pe", "认沽"), False),
+}
+_TRUTHS = {"true": True, "1": True, "false": False, "0": False}
 
 _VENDORS = {
     ("cpflag", "strikeprice", "exdate"): "optionmetrics",
@@ -87,7 +93,7 @@ def contract_column(sheet: Sheet) -> int | None:
 
 def _shared(sheet: Sheet, taken: set[int]) -> dict[str, int]:
     free = [i for i in range(len(sheet.keys)) if i not in taken]
-    types = [i for i in free if sheet.keys[i] in MEANINGS["type"] and sheet.holds(i, _is_type)]
+    types = [i for i in free if sheet.keys[i] in MEANINGS["type"] and _holds_types(sheet, i)]
     tickers = [
         i
         for i in free
@@ -100,13 +106,26 @@ def _shared(sheet: Sheet, taken: set[int]) -> dict[str, int]:
     found["non_standard"] = sheet.at("ssflag")
     if found["spot"] is None and (column := sheet.at("underlying")) not in (None, *tickers):
         found["spot"] = column
+    if found["expiry"] is None and (column := sheet.at("maturity")) is not None:
+        found["expiry"] = None if sheet.holds(column, _is_tenor) else column
     if found["expiry"] is None:
-        found["expiry"] = sheet.at("maturity")
+        found["days_left"] = sheet.at("dte")
     return {name: column for name, column in found.items() if column is not None}
 
 
-def _is_type(cell: str) -> bool:
-    return option_type(cell) is not None
+def option_types(sheet: Sheet, column: int) -> Callable[[str], bool | None]:
+    """Decodes a column's cells: True for a call, False for a put."""
+    types = _TYPES | _TRUTHS if sheet.keys[column] == "iscall" else _TYPES
+    return lambda cell: types.get(cell.casefold())
+
+
+def _holds_types(sheet: Sheet, column: int) -> bool:
+    decode = option_types(sheet, column)
+    return sheet.holds(column, lambda cell: decode(cell) is not None)
+
+
+def _is_tenor(cell: str) -> bool:
+    return len(cell) < 5 or re.fullmatch(r"\d\d?[.,]\d+", cell) is not None
 
 
 def _is_ticker(cell: str) -> bool:

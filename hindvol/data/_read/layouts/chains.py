@@ -15,9 +15,11 @@ from hindvol.data._read.layouts.chain_columns import (
     Side,
     contract_column,
     find_chain_columns,
+    option_types,
 )
 from hindvol.data._read.layouts.layout import Layout, Part
-from hindvol.data._read.sheet import Labels, Rows, Sheet
+from hindvol.data._read.rows import Labels, Rows
+from hindvol.data._read.sheet import Sheet
 from hindvol.data._schema import conform
 from hindvol.data._symbols import Venue, normalize_symbol, venue_of
 
@@ -34,6 +36,8 @@ def _matches(sheet: Sheet) -> bool:
         return contract_column(sheet) is not None
     maturity = sheet.at("maturity")
     if sheet.has("expiry") or (maturity is not None and sheet.holds(maturity, is_date)):
+        return True
+    if sheet.has("bid") or sheet.has("type", "price"):
         return True
     tenor_in_headers = sheet.has("date") and not any(
         word in key for key in sheet.keys for word in ("bid", "call", "put", "price", "type")
@@ -152,6 +156,8 @@ def _side_table(rows: Rows, chain: ChainColumns, side: Side, symbol: str) -> pa.
         flags = np.where(silent, rows.sheet.options.settlement == "am", flags)
     settles = contracts.settlement(symbol, venue.calendar, listed, roots, flags, account)
     columns["strike"] = _strikes(rows, chain, side, columns.get("spot"))
+    if "price" in side.columns:
+        _check_prices(rows, side, columns)
     odd = ~roots.map(contracts.is_standard_root, bool)
     if "non_standard" in chain.shared:
         odd |= rows.labels(chain.shared["non_standard"]).map(lambda t: t.strip("0.") != "", bool)
@@ -172,6 +178,18 @@ def _side_table(rows: Rows, chain: ChainColumns, side: Side, symbol: str) -> pa.
         columns["quote_minute"] = stamps.minutes
     table = conform("quotes", {**columns, "american": _american(rows, chain, symbol)})
     return table if keep.all() else table.filter(keep)
+
+
+def _check_prices(rows: Rows, side: Side, columns: Columns) -> None:
+    """A column headed "price" or "close" may be the underlying's."""
+    prices, strikes = columns["price"], columns["strike"]
+    is_flat = (np.diff(prices) == 0) & (prices[1:] > strikes[1:] / 4)
+    if np.count_nonzero(is_flat & (np.diff(strikes) != 0)) > np.count_nonzero(np.diff(strikes)) / 2:
+        name = rows.sheet.names[side.columns["price"]]
+        raise rows.account.error(
+            f"{name!r} is the same at every strike, so it is not the option's price. If it is "
+            f"the underlying's, give --columns spot={name}."
+        )
 
 
 def _roots(rows: Rows, chain: ChainColumns, decoded: contracts.Contracts | None) -> Labels:
@@ -222,6 +240,10 @@ def _listed_expiries(
         listed = rows.expiries(chain.shared["expiry"])
     elif (given := naming.stamp_option(rows.sheet, "expiry")) is not None:
         listed = np.full(len(rows), np.datetime64(given.date()))
+    elif {"date", "days_left"} <= chain.shared.keys():
+        left = np.round(rows.numbers(chain.shared["days_left"]))
+        left = np.where(abs(left) < 20_000, left, np.nan).astype("timedelta64[D]")
+        listed = rows.stamps(chain.shared["date"]).days + left
     elif decoded is not None:
         return decoded.expiries
     else:
@@ -257,8 +279,9 @@ def _is_call(
 ) -> np.ndarray:
     if side.is_call is not None:
         return np.full(len(rows), side.is_call)
-    if (column := chain.shared.get("type")) is not None:
-        types = rows.decoded(column, contracts.option_type, "")
+    if "type" in chain.shared:
+        column = chain.shared["type"]
+        types = rows.labels(column).map(option_types(rows.sheet, column), float)
     elif decoded is not None:
         column, types = side.columns["contract"], decoded.is_call
     elif columns.keys() & {"vol", "bid_vol"}:

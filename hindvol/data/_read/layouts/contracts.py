@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from hindvol.data._calendars import monthly_expiry, session_on_or_before
 from hindvol.data._read.account import Account
-from hindvol.data._read.sheet import Labels, Rows
+from hindvol.data._read.rows import Labels, Rows
 from hindvol.data._symbols import is_volatility_index
 
 _STEM = re.compile(r"(?:O:|[.$^-])?([A-Z]{1,6}\d?) *(\d\d)([01]\d)([0-3]\d)([CP])")
@@ -20,10 +20,6 @@ _OCC = re.compile(_STEM.pattern + r"\d[\d.]*", re.IGNORECASE)
 _CBOE_DESCRIPTION = re.compile(
     r"(?i)\d+ [a-z]{3} (\d+\.\d+) \(([a-z]{1,6})(\d\d)(\d\d)([a-x])[\d.]+(?:-\w)?\)"
 )
-_TYPES = {
-    **dict.fromkeys(("c", "call", "calls", "ce", "true", "认购"), True),
-    **dict.fromkeys(("p", "put", "puts", "pe", "false", "认沽"), False),
-}
 
 UNDERLYING_OF_ROOT = {"SPXQ": "SPX"}
 _PM_ROOTS = frozenset(("SPXW", "SPXQ", "SPXPM", "NDXP", "RUTW", "RUTQ"))
@@ -51,11 +47,6 @@ def _as_occ(text: str) -> str:
     strike, root, year, day, letter = match.groups()
     is_put, month = divmod(ord(letter.upper()) - ord("A"), 12)
     return f"{root}{year}{month + 1:02}{day}{'CP'[is_put]}{strike}"
-
-
-def option_type(text: str) -> bool | None:
-    """True for a call, False for a put."""
-    return _TYPES.get(text.casefold())
 
 
 def is_standard_root(root: str) -> bool:

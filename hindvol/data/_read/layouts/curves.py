@@ -8,7 +8,8 @@ from hindvol._core.conventions import CALENDAR_DAYS
 from hindvol.data._read import naming, tenors, units
 from hindvol.data._read.headers import words
 from hindvol.data._read.layouts.layout import Layout, Part
-from hindvol.data._read.sheet import Rows, Sheet
+from hindvol.data._read.rows import Rows
+from hindvol.data._read.sheet import Sheet
 from hindvol.data._schema import conform
 
 _OF_SWAPS = frozenset(
@@ -37,14 +38,15 @@ def _wide_columns(sheet: Sheet) -> dict[int, tenors.HeaderParts]:
 
 
 def _long_value(sheet: Sheet) -> int | None:
-    found = [sheet.find("variance"), *map(sheet.at, _VALUE_KEYS), sheet.find("vol")]
+    plain = [i for i, key in enumerate(sheet.keys) if key in ("vol", "volatility", "sigma")]
+    found = [sheet.find("variance"), *map(sheet.at, _VALUE_KEYS), sheet.find("vol", plain)]
     if sheet.has("maturity"):
         found += [sheet.find("rate"), sheet.find("strike")]
     return next((column for column in found if column is not None), None)
 
 
 def _matches(sheet: Sheet) -> bool:
-    if sheet.mapped("close") is not None:
+    if sheet.mapped("close") is not None or sheet.has("moneyness") or "delta" in sheet.keys:
         return False
     if sheet.has("maturity") or (sheet.has("expiry") and not sheet.has("price")):
         return _long_value(sheet) is not None
@@ -92,6 +94,11 @@ def _read(sheet: Sheet) -> Iterator[Part]:
     everything = sheet.whole(date, [*values, maturity, expiry, spot, symbol_column])
     sheet.account.note(f"Read as VS curves ({'wide' if wide else 'long'} layout).")
     for _, symbol, rows in naming.by_symbol(everything, symbol_column, named_underlying(sheet)):
+        if naming.is_index_of_volatility(symbol):
+            sheet.account.warn(
+                f"These are kept as variance swaps on {symbol} itself. Give the stock index as "
+                "--symbol if they are its rates; futures need a column of expiries."
+            )
         rows.settle_day_order(date, expiry)
         days = rows.days(date, naming.zone_of(symbol))
         variances = units.read_levels(rows, values, quantity) ** 2

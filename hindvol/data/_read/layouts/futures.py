@@ -10,7 +10,8 @@ from hindvol.data._calendars import vix_expiry
 from hindvol.data._read import naming
 from hindvol.data._read.dates import MONTHS
 from hindvol.data._read.layouts.layout import Layout, Part
-from hindvol.data._read.sheet import Rows, Sheet
+from hindvol.data._read.rows import Rows
+from hindvol.data._read.sheet import Sheet
 from hindvol.data._schema import conform
 from hindvol.data._symbols import normalize_symbol
 

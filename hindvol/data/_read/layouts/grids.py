@@ -10,7 +10,8 @@ from hindvol.data._read.headers import words
 from hindvol.data._read.layouts import carry
 from hindvol.data._read.layouts.curves import find_spot, flatten, named_underlying, read_spot
 from hindvol.data._read.layouts.layout import Layout, Part
-from hindvol.data._read.sheet import Rows, Sheet
+from hindvol.data._read.rows import Rows
+from hindvol.data._read.sheet import Sheet
 from hindvol.data._schema import conform
 
 _AT_THE_MONEY = frozenset(("atm", "atmf", "atmvol", "atmiv"))
@@ -58,12 +59,17 @@ def _columns(sheet: Sheet) -> list[_Column]:
 
 
 def _matches(sheet: Sheet) -> bool:
-    return sheet.mapped("close") is None and bool(_columns(sheet))
+    is_by_delta = "delta" in sheet.keys and sheet.has("maturity", "vol")
+    return sheet.mapped("close") is None and (is_by_delta or bool(_columns(sheet)))
 
 
 def _read(sheet: Sheet) -> Iterator[Part]:
     date, maturity, strike = sheet.require("date"), sheet.find("maturity"), _strike_column(sheet)
     columns = _columns(sheet)
+    if strike is None and "delta" in sheet.keys:
+        raise sheet.account.error(
+            "grids by delta are not read. Give strikes as shares of the spot, like 90 or 0.9."
+        )
     if not columns:
         raise sheet.account.error(
             f"no implied vols were recognised among {sheet.listing()}. Head them like iv_90_3m, "

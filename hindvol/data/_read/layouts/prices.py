@@ -10,7 +10,8 @@ from hindvol.data._read.headers import MEANINGS, words
 from hindvol.data._read.layouts.cboe_indexes import INDEX_DAYS, index_curve
 from hindvol.data._read.layouts.layout import Layout, Part
 from hindvol.data._read.numbers import is_number
-from hindvol.data._read.sheet import Rows, Sheet
+from hindvol.data._read.rows import Rows
+from hindvol.data._read.sheet import Sheet
 from hindvol.data._schema import conform
 from hindvol.data._symbols import normalize_symbol
 
@@ -60,7 +61,7 @@ def _series(sheet: Sheet, date: int) -> dict[str, Fields]:
     named = [(symbol, i) for i in others if (symbol := _symbol_in_header(sheet.names[i]))]
     if named and len(dict(named)) == len(named):
         _check_one_date_column(sheet, date)
-        return {symbol: {"close": column} for symbol, column in named}
+        return {symbol: _named_fields(sheet, column) for symbol, column in named}
     numeric = [i for i in others if sheet.holds(i, is_number) and not _is_row_number(sheet, i)]
     if len(others) == 1:
         numeric = others
@@ -82,6 +83,12 @@ def _fields(sheet: Sheet, among: list[int]) -> Fields:
     if sheet.keys[fields["close"]].startswith("adj"):  # the others are not adjusted
         return {"close": fields["close"]}
     return fields
+
+
+def _named_fields(sheet: Sheet, close: int) -> Fields:
+    """Beside ``VIX Close`` may stand ``VIX Open``, ``VIX High`` and ``VIX Low``."""
+    stem = sheet.keys[close].removesuffix("close")
+    return {"close": close} | {name: sheet.at(stem + name) for name in ("open", "high", "low")}
 
 
 def _check_one_date_column(sheet: Sheet, date: int) -> None:

@@ -14,7 +14,8 @@ from hindvol.data._read import dates, naming
 from hindvol.data._read.account import Account
 from hindvol.data._read.layouts.chain_columns import ChainColumns
 from hindvol.data._read.numbers import NotANumberError, mark_in_cells, parse_numbers
-from hindvol.data._read.sheet import Rows, Sheet, Stamps
+from hindvol.data._read.rows import Rows, Stamps
+from hindvol.data._read.sheet import Sheet
 from hindvol.data._symbols import Venue
 
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?\s*([ap]m)?", re.IGNORECASE)

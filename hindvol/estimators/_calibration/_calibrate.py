@@ -8,7 +8,7 @@ import pandas as pd
 
 from hindvol._core.errors import caution
 from hindvol.data._calendars import Calendar
-from hindvol.estimators._bootstrap import SEED, Interval
+from hindvol.estimators._bootstrap import SEED, Interval, bootstrap
 from hindvol.estimators._calibration._fitted import (
     FittedModel,
     parameter_values,
@@ -21,8 +21,8 @@ from hindvol.estimators._calibration._objective import Curve, Objective, Target,
 from hindvol.estimators._calibration._resampling import DRAWS, Draws
 from hindvol.estimators._calibration._solver import Array
 from hindvol.estimators._calibration._space import Bounds, Fixed, Space
-from hindvol.estimators._estimate import Resampling, identity
-from hindvol.estimators._sample import PERIODS_PER_YEAR, Sampling
+from hindvol.estimators._estimate import identity
+from hindvol.estimators._sample import Sampling
 from hindvol.models._model import Model
 
 if TYPE_CHECKING:
@@ -97,8 +97,9 @@ def calibrate(
     With C the covariance per year of d ln V between maturities and ρ its correlations, it
     minimises mean (C_model/C_realized − 1)² over maturities plus mean (ρ_model − ρ_realized)²
     over pairs. The search is global and needs no starting point. ``target="variances"`` drops the
-    second term. ``curve="flat"`` ignores the slope of each day's curve and the reversion within a step. Both together give the
-    method of Kouokap Youmbi, *2 Factors Stochastic Volatility Models*, (8), (12) and (13).
+    second term. ``curve="flat"`` ignores the slope of each day's curve and the reversion within a
+    step. Both together give the method of Kouokap Youmbi, *2 Factors Stochastic Volatility
+    Models*, (8), (12) and (13).
 
     ``atm_vol`` may stand in for ``vs_variance``. ``fixed`` maps names of parameters to values, and
     ``bounds`` maps them to (lower, upper). Intervals come from refitting ``draws`` block resamples,
@@ -210,10 +211,10 @@ def _variance_table(
     modelled = objective.moments(objective.space.values(point), variances_only=True)
     interval = Interval(*np.full((2, size), np.nan))
     if draws:
-        per_year = PERIODS_PER_YEAR[moves.sampling]
-        interval = (
-            Resampling(seed, None).run(moves.shocks**2, identity, "log", None, per_year).interval()
-        )
+        squares = moves.shocks**2
+        interval = bootstrap(
+            squares, identity, scale="log", years=moves.years, seed=seed
+        ).interval()
     columns = {
         "realized": realized,
         "lower": interval.lower,

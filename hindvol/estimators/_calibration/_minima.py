@@ -10,19 +10,22 @@ from hindvol.estimators._calibration._objective import Objective
 from hindvol.estimators._calibration._solver import Array, costs_at, descend, search
 
 _DRAWS_PER_TASK = 150
+_POLISH_ITERATIONS = 2000
 
 
 def find_minima(objective: Objective) -> Array:
     """Local minima (count, free parameters) in the unit cube, the global one first."""
     if not objective.space.free:
         return np.empty((1, 0))
-    found = search(objective.residuals(), len(objective.space.free))
+    found = search(objective.residuals(), len(objective.space.free), tolerance=1e-5)
     if not np.isfinite(found.costs[0, 0]):
         raise InputError(
             f"The {objective.space.model.name} model has no finite error anywhere within these "
             "bounds and fixed values. Loosen them, and check that every maturity moves."
         )
-    return found.points[0]
+    # Where two factors almost cancel, the last percent of the error lies down a long, bent valley.
+    best = descend(objective.residuals(), found.points[0, :1], iterations=_POLISH_ITERATIONS)
+    return np.vstack([best.points, found.points[0, 1:]])
 
 
 def refit(objective: Objective, minima: Array, realized: Array, scheduler: str | None) -> Array:

@@ -4,8 +4,8 @@ Kouokap's formulas hold for a flat curve and an instant. If forward variances ar
 effects that they leave out are linear in the flat-curve loadings, so one matrix a day adds them:
 
 - A VS weighs each forward variance by its share of the VS's value, which the curve's slope sets.
-- A factor reverts during a step of length δ. Its change has I(kδ) of the variance kδ → 0 gives,
-  which to first order is what moving the kernel out by δ/4 does.
+- A factor reverts during a step of length δ. Its change has I(kδ) times the variance that the
+  instantaneous formula gives, which to first order is what moving the kernel out by δ/4 does.
 """
 
 import numpy as np
@@ -25,7 +25,7 @@ def shifted_maturities(moves: Moves) -> Array:
 
 
 def daily_weights(moves: Moves) -> Array:
-    """For each change, the matrix from flat-curve d ln V at ``shifted_maturities`` to its d ln V."""
+    """For each change, the map from flat-curve d ln V at ``shifted_maturities`` to its d ln V."""
     shifted, size = shifted_maturities(moves), len(moves.maturities)
     to_integrals = np.column_stack([np.full(size, -shifted[0]), np.diag(shifted[1:])])
     overlaps = _overlaps(moves.maturities) @ to_integrals
@@ -40,24 +40,24 @@ def _overlaps(years: Array) -> Array:
     """
     spans = np.diff(years, prepend=0)
     means = (np.eye(len(years)) - np.eye(len(years), k=-1)) / spans[:, None]
-    slopes = _spline_densities(years, years[:, None] + spans[:, None] * (_NODES - 1) / 2)
+    slopes = spline_densities(years, years[:, None] + spans[:, None] * (_NODES - 1) / 2)
     slopes -= np.einsum("n,jna->ja", _WEIGHTS / 2, slopes)[:, None]
     products = np.einsum("ja,jb->jab", means, means)
     products += np.einsum("n,jna,jnb->jab", _WEIGHTS / 2, slopes, slopes)
     return np.cumsum(spans[:, None, None] * products, axis=0)
 
 
-def _spline_densities(years: Array, times: Array) -> Array:
-    """Up to a constant, the slope at ``times`` of the spline through each unit vector."""
+def spline_densities(years: Array, times: Array) -> Array:
+    """The weights (..., maturities) that turn integrals to each maturity into a smooth density."""
     from scipy.interpolate import CubicSpline
 
     knots = [len(years) - 1]
     for index in reversed(range(len(years))):
         if years[index] * _LEAST_KNOT_RATIO <= years[knots[0]]:
             knots.insert(0, index)
-    # Less the chord, so that a flat curve gives no slope at all.
+    # Less the chord, so that a flat curve gives a constant.
     unit = np.eye(len(years))
     bends = np.vstack([0 * unit[0], (unit - np.outer(years / years[-1], unit[-1]))[knots]])
     # In ln(1 + T) the knots are more even, and decaying curves are closer to cubics.
     spline = CubicSpline(np.log1p(np.append(0, years[knots])), bends)
-    return spline(np.log1p(times), 1) / (1 + times)[..., None]
+    return spline(np.log1p(times), 1) / (1 + times)[..., None] + unit[-1] / years[-1]

@@ -35,12 +35,16 @@ class Draws:
         return Interval(*np.quantile(values, [tail, 1 - tail], axis=0, method="weibull"))
 
 
-def resampled_means(terms: Array, draws: int, seed: int, length: int | None = None) -> Draws:
-    """The means of daily terms (days, terms) over each block resample."""
-    if draws != 0 and not (isinstance(draws, int | np.integer) and draws >= _LEAST_DRAWS):
+def check_draws(draws: int) -> int:
+    if not (isinstance(draws, int | np.integer) and (draws == 0 or draws >= _LEAST_DRAWS)):
         raise InputError(
             f"draws must be a whole number of at least {_LEAST_DRAWS}, or 0 for no intervals, "
             f"not {draws!r}."
         )
+    return draws
+
+
+def resampled_means(terms: Array, draws: int, seed: int, length: int | None = None) -> Draws:
+    """The means of daily terms (days, terms) over each block resample."""
     blocks = Blocks.of(terms, length)
-    return Draws(blocks.means(blocks.draw_weights(draws, seed)), len(blocks))
+    return Draws(blocks.means(blocks.draw_weights(check_draws(draws), seed)), len(blocks))

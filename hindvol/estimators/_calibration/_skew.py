@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from hindvol._core.conventions import TRADING_DAYS
 from hindvol._core.errors import InputError, InsufficientDataError, caution
 from hindvol.data._calendars import Calendar
-from hindvol.estimators._bootstrap import SEED, Interval
+from hindvol.estimators._bootstrap import SEED, Interval, bootstrap
 from hindvol.estimators._calibration._calibrate import Calibration
 from hindvol.estimators._calibration._fitted import (
     FittedModel,
@@ -16,15 +17,16 @@ from hindvol.estimators._calibration._fitted import (
     parameter_warnings,
 )
 from hindvol.estimators._calibration._identification import too_wide
-from hindvol.estimators._calibration._resampling import DRAWS, Draws, resampled_means
-from hindvol.estimators._calibration._solver import Array, Residuals, Rows, descend, search
+from hindvol.estimators._calibration._resampling import DRAWS, Draws, check_draws, resampled_means
+from hindvol.estimators._calibration._skew_units import Units, curve_effects
+from hindvol.estimators._calibration._solver import Array, Rows, descend, search
 from hindvol.estimators._calibration._space import Bounds, Fixed, Space
 from hindvol.estimators._calibration._spot_space import SpotSpace
-from hindvol.estimators._estimate import Estimate, Resampling, identity
+from hindvol.estimators._estimate import Estimate, identity
 from hindvol.estimators._inputs import as_history, tenors
 from hindvol.estimators._sample import LEAST_CHANGES
 from hindvol.estimators._spot_vol import realized_ssr
-from hindvol.models._curve import CurveLike, Maturities, as_maturities
+from hindvol.models._curve import Maturities, as_maturities
 from hindvol.models._model import Model
 
 if TYPE_CHECKING:
@@ -64,10 +66,10 @@ def fit_skew(
     model: Model | Calibration,
     skew: pd.DataFrame,
     *,
+    vs_variance: pd.DataFrame | None = None,
     spot: pd.Series | None = None,
     atm_vol: pd.DataFrame | None = None,
     leave_out: Maturities = (),
-    curve: CurveLike | None = None,
     fixed: Fixed | None = None,
     bounds: Bounds | None = None,
     calendar: Calendar = "auto",
@@ -79,9 +81,11 @@ def fit_skew(
     Vol of vol and mean reversion stay as ``model`` has them, whether it is a ``Model`` or a
     ``Calibration``; the uncertainty of a calibration is carried into the intervals. The skew is
     linear in the correlations (Bergomi, *Stochastic Volatility Modeling*, (9.18)), and the fit
-    keeps them valid together. Maturities in ``leave_out`` are shown but not fitted. ``curve``
-    defaults to the model's own. With ``spot`` and ``atm_vol``, the result sets the model's SSR
-    (9.21) beside the realized one (9.22).
+    keeps them valid together. Maturities in ``leave_out`` are shown but not fitted.
+
+    With ``vs_variance`` the model's skew is taken on each day's VS curve, and otherwise on a flat
+    one. With ``spot`` and ``atm_vol``, the result sets the model's SSR (9.21) beside the realized
+    one (9.22).
 
     >>> from hindvol.data import simulate_market
     >>> from hindvol.models import TwoFactor
@@ -89,46 +93,43 @@ def fit_skew(
     >>> bool(fit.ssr["model"].between(1, 2).all())
     True
     """
-    calibration = model if isinstance(model, Calibration) else None
     given = _as_model(model)
     space = Space.of(type(given), ("spot",), fixed, bounds)
     names = _spot_names(given, space)
     history = _long_enough(as_history(skew, "skew", "skew"))
-    used = _used_maturities(history.columns, leave_out, len(space.free), given.name)
     years, market = history.columns.to_numpy(), history.mean().to_numpy()
+    used = _used_maturities(years, leave_out, len(space.free), given.name)
     weights = used / np.sqrt((history**2).mean().to_numpy() * used.sum() + 1e-12)
-    interval = Resampling(seed, None).run(history.to_numpy(), identity, "linear").interval()
-    means = _mean_draws(history, interval, draws, seed)
-
-    # Problem 0 is the sample, and each of the others pairs a resample with refitted dynamics.
-    units = _Units.of(given, calibration, names, years, curve, draws)
+    calibration = model if isinstance(model, Calibration) else None
+    units = Units.of(given, calibration, years, check_draws(draws))
     spot_space = SpotSpace.of(space, names, units.factor_correlations)
-    targets = np.vstack([market, means.values])
-    correlations = _solve(spot_space, units.skews, targets, weights)
-    skews = np.einsum("nf,nfm->nm", correlations, units.skews)
-    slopes = np.einsum("nf,nfm->nm", correlations, units.slopes)
-    ssr = slopes / np.where(skews == 0, np.nan, skews)
+    effects, curve_note = _effects(given, vs_variance, history)
+    mean_skews = units.skews * np.nanmean(effects, axis=0)
 
-    fitted_model = dataclasses.replace(
-        given, **dict(zip(names, correlations[0].tolist(), strict=True))
-    )
+    best = _solve(spot_space, mean_skews, market[None], weights)[0]
+    daily = np.einsum("f,fm,dfm->dm", best, units.skews[0], effects)
+    gaps = _resampled_gaps(history - daily, draws, seed)
+    found = _solve(spot_space, mean_skews, np.vstack([market, market + gaps.values]), weights)
+    skews = np.einsum("nf,nfm->nm", found, units.skews)
+    ssr = np.einsum("nf,nfm->nm", found, units.slopes) / np.where(skews == 0, np.nan, skews)
+
+    fitted_model = dataclasses.replace(given, **dict(zip(names, best.tolist(), strict=True)))
     free = [names.index(name) for name in space.names]
-    refits = Draws(correlations[1:, free], means.blocks)
-    on_bound = tuple(names[i] for i in free if spot_space.on_bound(correlations[0])[i])
+    refits = Draws(found[1:, free], gaps.blocks)
+    on_bound = tuple(names[i] for i in free if spot_space.on_bound(best)[i])
     unidentified = too_wide(space, refits.interval())
     realized = _realized(spot, atm_vol, history, calendar, seed)
-    error = float(np.linalg.norm(weights * (skews[0] - market)))
-    fitted = {"market": market, "lower": interval.lower, "upper": interval.upper}
-    fitted |= {"model": skews[0], "residual": skews[0] - market, "used": used}
+    fitted = _skew_table(history, best @ mean_skews[0], used, seed)
+    error = float(np.linalg.norm(weights * fitted["residual"]))
     return SkewFit(
         model=fitted_model,
         params=parameter_values(fitted_model, ("spot",)),
         on_bound=on_bound,
         unidentified=unidentified,
-        fitted=pd.DataFrame(fitted, history.columns),
-        ssr=_ssr_table(ssr[0], Draws(ssr[1:], means.blocks), history.columns, realized),
+        fitted=fitted,
+        ssr=_ssr_table(ssr[0], Draws(ssr[1:], gaps.blocks), history.columns, realized),
         error=error,
-        notes=_notes(history, used, error, calibration is not None),
+        notes=(*_notes(history, used, error, calibration), curve_note),
         warnings=(
             *parameter_warnings(fitted_model, on_bound, unidentified, "Add longer maturities."),
             *_limit_warning(fitted_model),
@@ -139,86 +140,52 @@ def fit_skew(
     )
 
 
-@dataclasses.dataclass(frozen=True)
-class _Units:
-    """What one unit of each spot correlation gives: arrays (problems, factors, maturities)."""
-
-    skews: Array
-    slopes: Array
-    """Of ATM vol against ln S: the SSR times the skew."""
-    factor_correlations: Array
-
-    @classmethod
-    def of(
-        cls,
-        model: Model,
-        calibration: Calibration | None,
-        names: list[str],
-        years: Array,
-        curve: CurveLike | None,
-        draws: int,
-    ) -> "_Units":
-        values = dataclasses.asdict(model)
-        alone = [
-            model._candidates(**(values | {other: float(other == name) for other in names}))
-            for name in names
-        ]
-        skews = np.array([one.atmf_skew(years, curve) for one in alone])
-        slopes = skews * np.nan_to_num([one.ssr(years, curve) for one in alone])
-        if not np.isfinite(skews).all():
-            raise InputError(f"curve must reach the longest skew, {tenors(years[-1:])}. Extend it.")
-        many = model._candidates(**(values | _dynamics(calibration, draws)))
-        shape = (draws + 1, len(years))
-        pairs = [
-            [np.broadcast_to(rho, (draws + 1, 1)) for rho in row]
-            for row in many.factor_correlations()
-        ]
-        # The curve's effect hardly depends on the parameters, so resamples borrow the sample's.
-        return cls(
-            skews * _relative_to_first(many._flat_skews(years), shape),
-            slopes * _relative_to_first(many._flat_loadings(years), shape),
-            np.array(pairs, dtype=float)[..., 0].transpose(2, 0, 1),
+def _effects(
+    model: Model, vs_variance: pd.DataFrame | None, skew: pd.DataFrame
+) -> tuple[Array, str]:
+    """What each day's curve does to the model's skew, NaN where the skew is missing; and a note."""
+    effects = np.ones((len(skew), len(model.factor_correlations()), skew.shape[1]))
+    note = "The model's skew and SSR are those of a flat VS curve."
+    if vs_variance is not None:
+        curves = as_history(vs_variance, "vs_variance", "variance").reindex(skew.index)
+        effects = curve_effects(model, curves, skew.columns.to_numpy())
+        lacking = np.isnan(effects[:, 0][skew.notna()]).mean()
+        but = f" (a flat one for the {lacking:.1%} of skews that have none)" if lacking else ""
+        note = (
+            f"The model's skew is that of each day's VS curve{but}, and its SSR that of a flat one."
         )
+    return np.where(skew.isna().to_numpy()[:, None], np.nan, np.nan_to_num(effects, nan=1.0)), note
 
 
-def _mean_draws(history: pd.DataFrame, interval: Interval, draws: int, seed: int) -> Draws:
-    """Resampled mean skews, stretched to ``interval``: the skew wanders for longer than a block."""
+def _mean_interval(history: pd.DataFrame, seed: int) -> Interval:
+    return bootstrap(history, identity, years=len(history) / TRADING_DAYS, seed=seed).interval()
+
+
+def _resampled_gaps(residuals: pd.DataFrame, draws: int, seed: int) -> Draws:
+    """Resampled means less the mean, stretched: the skew wanders for longer than a block."""
     # Another seed than the calibration's, whose blocks need not be the same days.
-    means, centre = resampled_means(history.to_numpy(), draws, seed + 1), history.mean().to_numpy()
-    gaps = np.nan_to_num(means.values - centre)
-    narrow = Draws(gaps, means.blocks).interval()
+    means = resampled_means((residuals - residuals.mean()).to_numpy(), draws, seed + 1)
+    gaps = np.nan_to_num(means.values)
+    narrow, wide = Draws(gaps, means.blocks).interval(), _mean_interval(residuals, seed)
     with np.errstate(invalid="ignore", divide="ignore"):
-        stretch = (interval.upper - interval.lower) / (narrow.upper - narrow.lower)
-    return Draws(centre + gaps * np.where(np.isfinite(stretch), stretch, 1.0), means.blocks)
+        stretch = (wide.upper - wide.lower) / (narrow.upper - narrow.lower)
+    return Draws(gaps * np.where(np.isfinite(stretch), stretch, 1.0), means.blocks)
 
 
-def _dynamics(calibration: Calibration | None, draws: int) -> dict[str, Array]:
-    """The calibrated value of each free parameter, then one refit for each draw."""
-    if calibration is None:
-        return {}
-    best = calibration.params[list(calibration._free)].to_numpy()
-    refits = calibration._draws.values
-    refits = refits[np.isfinite(refits).all(axis=1)]
-    if not len(refits):
-        return {}
-    table = np.vstack([best, refits[np.arange(draws) % len(refits)]])
-    return dict(zip(calibration._free, table.T, strict=True))
-
-
-def _relative_to_first(by_factor: list[Array], shape: tuple[int, int]) -> Array:
-    values = np.stack([np.broadcast_to(one, shape) for one in by_factor], axis=1)
-    return np.divide(values, values[0], out=np.ones(values.shape), where=values[0] != 0)
+def _skew_table(history: pd.DataFrame, model: Array, used: np.ndarray, seed: int) -> pd.DataFrame:
+    interval, market = _mean_interval(history, seed), history.mean()
+    columns = {"market": market, "lower": interval.lower, "upper": interval.upper}
+    return pd.DataFrame(columns | {"model": model, "residual": model - market, "used": used})
 
 
 def _solve(space: SpotSpace, units: Array, targets: Array, weights: Array) -> Array:
     """The best spot correlations (problems, factors) for each row of mean skews."""
 
-    def errors(points: Array, rows: Rows) -> Array:
+    def residuals(points: Array, rows: Rows) -> Array:
         correlations = space.correlations(points, rows)
         misfit = (correlations @ units[rows] - targets[rows, None]) * weights
         return np.concatenate([misfit, _PENALTY * space.excess(correlations)], axis=-1)
 
-    residuals: Residuals = errors
     best = search(residuals, units.shape[1], candidates=64, starts=8).points[0, 0]
     rows = np.arange(len(targets))
     points = descend(residuals, np.tile(best, (len(rows), 1)), tolerance=1e-7).points
@@ -266,9 +233,9 @@ def _long_enough(history: pd.DataFrame) -> pd.DataFrame:
     return history.loc[:, history.count() >= LEAST_CHANGES].dropna(how="all")
 
 
-def _used_maturities(years: pd.Index, leave_out: Maturities, free: int, name: str) -> np.ndarray:
+def _used_maturities(years: Array, leave_out: Maturities, free: int, name: str) -> np.ndarray:
     left = as_maturities(leave_out) if np.size(leave_out) else np.empty(0)  # type: ignore[arg-type]
-    used = ~np.isclose(years.to_numpy()[:, None], left).any(axis=1)
+    used = ~np.isclose(years[:, None], left).any(axis=1)
     if used.sum() < max(free, 1):
         raise InsufficientDataError(
             f"Fitting the spot correlations of the {name} model needs the skew at {max(free, 1)} "
@@ -308,14 +275,16 @@ def _ssr_table(
     return table.assign(difference=gap, difference_lower=gap - below, difference_upper=gap + above)
 
 
-def _notes(history: pd.DataFrame, used: np.ndarray, error: float, fitted: bool) -> tuple[str, ...]:
+def _notes(
+    history: pd.DataFrame, used: np.ndarray, error: float, calibration: Calibration | None
+) -> tuple[str, ...]:
     dates = history.index
     notes = [
         f"The spot correlations are fitted to the mean skew of {len(dates):,} days from "
         f"{dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}, at order one in vol of vol. "
         f"The RMS relative error is {error:.1%}.",
         "Vol of vol and mean reversion come from the fit to history."
-        if fitted
+        if calibration is not None
         else "Vol of vol and mean reversion were given, not fitted, and are taken as exact.",
     ]
     if not used.all():

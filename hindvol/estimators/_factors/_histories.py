@@ -14,10 +14,11 @@ from hindvol.estimators._bootstrap import SEED
 from hindvol.estimators._calibration._fitted import parameter_warnings
 from hindvol.estimators._calibration._moves import Moves, curve_moves
 from hindvol.estimators._calibration._space import Bounds, Fixed, Space
-from hindvol.estimators._estimate import Estimate, Quantity, Resampling, estimate_from_means
+from hindvol.estimators._estimate import Estimate, Quantity, estimate_from_means
 from hindvol.estimators._factors._curve_states import CURVE_PARAMETERS, best_curve_point, regress
 from hindvol.estimators._factors._decay import Decay, autocorrelation_decay
 from hindvol.estimators._factors._vix_options import VixOptionsFit, fit_vix_options
+from hindvol.estimators._resampling import Resampling
 from hindvol.estimators._sample import pair_up
 from hindvol.models._double_reverting import DoubleLognormal
 from hindvol.surface._smiles import Smiles
@@ -87,11 +88,12 @@ def factor_histories(
 
     The forward variance is z3 + (z1 − z3) e^−κτ + (z2 − z3) κ (e^−cτ − e^−κτ)/(κ − c). The result
     has the lognormal volatility of z1 and z2 and the decay rate of their autocorrelations, as in
-    Gatheral, *Developments in Volatility Derivatives Pricing*. κ, c and z3 are fitted to the
-    curves, unless ``fixed``.
+    Gatheral, *Developments in Volatility Derivatives Pricing*. κ, c and z3 are fitted to
+    the curves, unless ``fixed``.
 
     ``implied`` gives the values to compare with: the VIX's smiles, a result of ``fit_vix_options``
-    or a model. Smiles are fitted with the curves' c and z3, which VIX expiries are too short to show.
+    or a model. Smiles are fitted with the curves' c and z3, as VIX expiries are too short to
+    show those.
 
     >>> from hindvol.data import simulate_market
     >>> result = factor_histories(simulate_market().vs_variance).summary()["estimate"]
@@ -100,7 +102,8 @@ def factor_histories(
     """
     if others := set(fixed or {}) - set(CURVE_PARAMETERS):
         raise InputError(
-            f"The curve has no parameter {min(others)!r}. Choose from {', '.join(CURVE_PARAMETERS)}."
+            f"The curve has no parameter {min(others)!r}. "
+            f"Choose from {', '.join(CURVE_PARAMETERS)}."
         )
     space = Space.of(DoubleLognormal, CURVE_PARAMETERS, fixed, bounds)
     moves = curve_moves(

@@ -16,7 +16,7 @@ from hindvol.estimators._calibration._solver import Array, Residuals, Rows, desc
 from hindvol.estimators._calibration._space import Space, Values
 from hindvol.estimators._factors._strips import Strips, full_dates
 from hindvol.estimators._sample import LEAST_CHANGES, PERIODS_PER_YEAR, Sampling, period_numbers
-from hindvol.estimators._vix_futures import _settles_by_expiry
+from hindvol.estimators._vix_futures import settles_by_expiry
 from hindvol.models._curve import VIX_WINDOW
 from hindvol.surface._quotes import time_to_settlement
 
@@ -140,7 +140,7 @@ class _ModelFit:
 
 
 def _contracts(futures: pd.DataFrame) -> pd.DataFrame:
-    settles = _settles_by_expiry(futures).rename_axis(index="date", columns="expiry")
+    settles = settles_by_expiry(futures).rename_axis(index="date", columns="expiry")
     rows = settles.melt(value_name="future", ignore_index=False).reset_index()
     rows = rows[(rows["future"] > 0) & (rows["expiry"] > rows["date"])]
     return rows.assign(maturity=time_to_settlement(rows["date"], rows["expiry"], True))

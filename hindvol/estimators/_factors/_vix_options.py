@@ -49,7 +49,7 @@ class VixOptionsFit(FittedModel):
     """The double lognormal model that VIX options imply. See ``fit_vix_options``."""
 
     fitted: pd.DataFrame
-    """By date and maturity: ``future`` and ``model_future`` in points, ``vol`` and ``model_vol``."""
+    """By date and maturity: ``future``, ``model_future`` (in points), ``vol``, ``model_vol``."""
     _space: Space
 
     @property
@@ -221,9 +221,9 @@ def _notes(dates: pd.DatetimeIndex, fitted: pd.DataFrame) -> tuple[str, ...]:
     period = f"{len(dates)} dates from {dates[0]:%Y-%m-%d} to " if len(dates) > 1 else ""
     longest = CALENDAR_DAYS * fitted.index.get_level_values("maturity").max()
     return (
-        f"The implied values fit {len(fitted)} VIX expiries of up to {longest:.0f} days, on {period}"
-        f"{dates[-1]:%Y-%m-%d}. The RMS relative error is {futures:.1%} on the forwards and "
-        f"{vols:.1%} on the at-the-money vols.",
+        f"The implied values fit {len(fitted)} VIX expiries of up to {longest:.0f} days, on "
+        f"{period}{dates[-1]:%Y-%m-%d}. The RMS relative error is {futures:.1%} on the forwards "
+        f"and {vols:.1%} on the at-the-money vols.",
     )
 
 

@@ -14,7 +14,7 @@ class ShortStraddle(Strategy):
     notional: float = 100.0
 
     needs = ("smiles",)
-    unit = "units of the notional"
+    unit = "currency"
 
     def hold(self, market: AsOf, book: Book) -> list[Trade]:
         if book.trades:

@@ -168,7 +168,8 @@ class StoredChains:
 
 
 def _keyed(frame: pd.DataFrame) -> pd.DataFrame:
-    return frame.astype({"date": "M8[s]", "expiry": "M8[s]", "am_settled": bool})
+    days = frame.astype({"date": "M8[s]", "expiry": "M8[s]"})
+    return days.assign(am_settled=frame["am_settled"].eq(True).fillna(False).astype(bool))
 
 
 def _usable(quotes: pd.DataFrame, symbol: str) -> pd.DataFrame:

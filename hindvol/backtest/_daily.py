@@ -10,7 +10,7 @@ from hindvol._core.conventions import parse_tenor
 from hindvol._core.errors import InputError
 from hindvol.backtest._chain import ChainTable
 from hindvol.backtest._curves import SmileQuotes, VsQuotes
-from hindvol.estimators._inputs import as_dated, as_spot
+from hindvol.estimators._inputs import as_dated, as_spot, shared_maturities
 from hindvol.models._short_smile import ShortSmile
 
 FuturesByDay = dict[dt.date, dict[dt.date, float]]
@@ -22,9 +22,11 @@ def smiles_by_day(
     """The smiles that have an ATM vol and a skew. With no curvatures they are straight lines."""
     if atm_vol is None or skew is None:
         return {}
+    atm_vol, skew = shared_maturities(atm_vol=atm_vol, skew=skew)
     bends = np.zeros(atm_vol.shape)
     if curvature is not None:
         frame = as_dated(curvature, "curvature").rename(columns=parse_tenor)
+        shared_maturities(atm_vol=atm_vol, curvature=frame)
         bends = frame.reindex_like(atm_vol).to_numpy()
     maturities, days = atm_vol.columns.tolist(), {}
     rows = atm_vol.to_numpy().tolist(), skew.reindex_like(atm_vol).to_numpy().tolist()

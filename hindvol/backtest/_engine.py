@@ -57,6 +57,8 @@ def play(strategy: Strategy, market: Market, costs: Costs, lag: int, seed: int) 
     """The run itself, with no remarks and no review."""
     if not isinstance(strategy, Strategy):
         raise InputError(f"{strategy!r} is not a strategy. Pass an instance, such as ShortSkew().")
+    if not isinstance(market, Market):
+        raise InputError(f"A backtest runs on a Market(spot, ...), not a {type(market).__name__}.")
     if not isinstance(lag, int) or lag < 0:
         raise InputError(f"--lag is a whole number of days, zero or more, not {lag!r}.")
     market._require(strategy.needs, strategy.title)

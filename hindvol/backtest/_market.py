@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hindvol._core.conventions import parse_date
-from hindvol._core.errors import InputError, InsufficientDataError
+from hindvol._core.errors import InputError, InsufficientDataError, caution
 from hindvol._core.parallel import Progress
 from hindvol._core.settings import check_choice
 from hindvol.backtest._as_of import AsOf, Past
@@ -27,6 +27,7 @@ from hindvol.backtest._strategy import Need
 from hindvol.data._calendars import Calendar, DateLike, one_day_steps, sessions
 from hindvol.data._symbols import normalize_symbol
 from hindvol.estimators._inputs import as_history, as_spot
+from hindvol.surface._wording import plural
 
 if TYPE_CHECKING:
     from hindvol.data._store import Store
@@ -35,9 +36,10 @@ if TYPE_CHECKING:
     from hindvol.surface._smiles import Smiles
 
 _CALENDAR_AHEAD = pd.Timedelta(days=3660)
+_SAME_SPOT = 1e-4
 _NO_OPTIONS = Chain()
-_HOW_TO_SUPPLY: Mapping[str, str] = {
-    "smiles": "ATM vols and skews, from option quotes or an implied-vol grid",
+_SPELLING: Mapping[str, str] = {
+    "smiles": "smiles",
     "vs_curves": "VS curves",
     "options": "listed option quotes",
     "vix_futures": "VIX futures",
@@ -92,13 +94,14 @@ class Market:
         )
         self._smiles = smiles_by_day(self.atm_vol, self.skew, curvature)
         self._vs_curves = vs_curves_by_day(self.vs_variance)
-        self._options: ChainTable | StoredChains | None = (
-            None if options is None else _index_chains(options, chains, spot, symbol)
-        )
+        spot = as_spot(spot)
+        self._options: ChainTable | StoredChains | None = None
+        if options is not None:
+            self._set_options(options, chains, spot)
         self._vix_futures, finals = futures_by_day(vix_futures)
         self._vix_options = vix_chains(vix_options, vix_futures)
         self._fixings = Fixings(levels_by_day(opens), levels_by_day(closes), finals)
-        self._set_days(as_spot(spot), calendar)
+        self._set_days(spot, calendar)
 
     @classmethod
     def from_surface(cls, surface: "SurfaceHistory") -> "Market":
@@ -157,6 +160,20 @@ class Market:
             "vix_futures": list(self._vix_futures),
         }
 
+    def _set_options(self, quotes: pd.DataFrame, chains: "Smiles | None", spot: pd.Series) -> None:
+        from hindvol.surface._build import build_smiles
+
+        if chains is None:
+            chains = build_smiles(quotes, symbol=self.symbol, spot=spot)
+        self._options = ChainTable(quotes, chains.slices, self.symbol)
+        gap = 0.0 if chains.spot is None else (as_spot(chains.spot) / spot - 1).abs().mean()
+        if gap > _SAME_SPOT:
+            text = (
+                f"The spot differs by {gap:.2%} on average from the one quoted with the options, "
+                "so hedges trade at other times than they do. Use the chains' own spot."
+            )
+            self.warnings += (caution(text),)
+
     def _set_days(self, spot: pd.Series, calendar: Calendar) -> None:
         quoted = {need: days for need, days in self._quoted_days().items() if days}
         if quoted:
@@ -165,7 +182,7 @@ class Market:
         priced = spot[spot > 0]
         if len(priced) < 2:
             spans = "".join(
-                f" There are {_HOW_TO_SUPPLY[need]} from {min(days)} to {max(days)}."
+                f" The {_SPELLING[need]} run from {min(days)} to {max(days)}."
                 for need, days in quoted.items()
             )
             raise InsufficientDataError(
@@ -190,7 +207,9 @@ class Market:
             "on a holiday": len(priced) - len(self.spot),
         }
         self.notes += tuple(
-            f"Left out {count:,} row(s) {reason}." for reason, count in dropped.items() if count
+            f"Left out {plural(count, 'row')} {reason}."
+            for reason, count in dropped.items()
+            if count
         )
 
     def _require(self, needs: Iterable[Need], strategy: str) -> None:
@@ -198,7 +217,7 @@ class Market:
         for need in sorted(_checked_needs(needs)):
             if need in quoted and not quoted[need]:
                 raise InsufficientDataError(
-                    f"{strategy} needs {_HOW_TO_SUPPLY[need]}, and this market has none. Give "
+                    f"{strategy} needs {_SPELLING[need]}, and this market has none. Give "
                     "them to Market, or pass needs=strategy.needs to Market.from_store."
                 )
 
@@ -230,16 +249,6 @@ def _checked_needs(needs: Iterable[Need]) -> frozenset[Need]:
     for name in names:
         check_choice("kind of data called", name, get_args(Need))
     return frozenset(names)
-
-
-def _index_chains(
-    quotes: pd.DataFrame, chains: "Smiles | None", spot: pd.Series, symbol: str
-) -> ChainTable:
-    if chains is None:
-        from hindvol.surface._build import build_smiles
-
-        chains = build_smiles(quotes, symbol=symbol, spot=spot)
-    return ChainTable(quotes, chains.slices, symbol)
 
 
 def _sessions_from(dates: pd.DatetimeIndex, calendar: Calendar) -> pd.DatetimeIndex:

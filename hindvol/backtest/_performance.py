@@ -9,7 +9,7 @@ from hindvol._core.conventions import TRADING_DAYS
 from hindvol.estimators._bootstrap import bootstrap
 
 LEAST_DAYS = 20
-"""Fewer days than this get no interval."""
+"""Fewer days than this get no annual figures and no interval."""
 
 
 def active(daily: pd.DataFrame) -> pd.DataFrame:
@@ -19,8 +19,9 @@ def active(daily: pd.DataFrame) -> pd.DataFrame:
 
 def annualised(pnl: pd.Series, sessions: pd.Series) -> np.ndarray:
     """The P&L a year, its volatility and their ratio."""
-    with np.errstate(all="ignore"):
-        return _statistics(_terms(pnl, sessions).mean(axis=0)) if len(pnl) else np.full(3, np.nan)
+    if len(pnl) < LEAST_DAYS:
+        return np.full(3, np.nan)
+    return _statistics(_terms(pnl, sessions).mean(axis=0))
 
 
 def performance(daily: pd.DataFrame, level: float, seed: int, holding_days: float) -> pd.DataFrame:
@@ -28,7 +29,7 @@ def performance(daily: pd.DataFrame, level: float, seed: int, holding_days: floa
     days = active(daily)
     table = np.full((3, 3), np.nan)
     table[:, 0] = annualised(days["pnl"], days["sessions"])
-    if len(days) >= LEAST_DAYS and table[1, 0] > 0:
+    if table[1, 0] > 0:
         # Marks that are noisy or stale reverse within a trade's life, so a block should span it.
         block = max(math.sqrt(len(days)), min(holding_days, len(days) / 10))
         terms = _terms(days["pnl"], days["sessions"])

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from hindvol.backtest._costs import Costs
 from hindvol.backtest._performance import active
 from hindvol.backtest._result import Backtest
+from hindvol.surface._wording import plural
 
 _SHORT_SAMPLE = 250
 
@@ -14,43 +15,45 @@ def notes_on(backtest: Backtest) -> Iterator[str]:
         return
     yield _costs(backtest)
     if backtest.lag:
-        yield f"Orders are executed {_days(backtest.lag)} after they are decided."
+        yield f"Orders are executed {plural(backtest.lag, 'day')} after they are decided."
     if backtest.skipped:
         yield f"No trade was opened for these reasons: {_reasons(backtest)}."
     for rule, days in _flags(backtest, "approximation"):
-        yield f"On {_days(days)} a holding was {rule}."
+        yield f"On {plural(days, 'day')} a holding was {rule}."
     if still_open := int(backtest.trades["closed"].isna().sum()):
-        yield f"{still_open:,} trade(s) still open on the last day count at their marks."
+        yield f"The total includes {plural(still_open, 'open trade')} at the last day's marks."
 
 
 def warnings_on(backtest: Backtest) -> Iterator[str]:
     if backtest.trades.empty:
-        yield f"No trade was made in {_days(len(backtest.daily))}: {_why_no_trade(backtest)}."
+        days = len(backtest.daily)
+        yield f"No trade was made in {plural(days, 'day')}: {_why_no_trade(backtest)}."
         return
     daily = backtest.daily
     across = daily[daily["hole"] & (daily["trades"].shift(fill_value=0) > 0)]
     if len(across):
         one_day = daily.loc[~daily["hole"], "pnl"].sum()
         yield (
-            f"Positions were held, with no rehedging, across {len(across):,} hole(s) in the data. "
+            f"Positions were held, with no rehedging, across {plural(len(across), 'hole')} "
+            "in the data. "
             f"Those steps made {backtest.total - one_day:.3g} of the total of "
             f"{backtest.total:.3g}; the one-day steps alone made {one_day:.3g}."
         )
     for rule, days in _flags(backtest, "stale"):
-        yield f"On {_days(days)} a holding had no quote and was {rule}."
+        yield f"On {plural(days, 'day')} a holding had no quote and was {rule}."
     for rule, days in _flags(backtest, "settlement"):
-        yield f"On {_days(days)} a contract was {rule}."
+        yield f"On {plural(days, 'day')} a contract was {rule}."
     for rule, days in _flags(backtest, "order"):
-        yield f"On {_days(days)} {rule}."
+        yield f"On {plural(days, 'day')} {rule}."
     if (days := len(active(daily))) < _SHORT_SAMPLE:
         yield (
-            f"The run has only {_days(days)}. Volatility strategies make much of their P&L on "
-            "rare days, so the annual figures and their intervals say little."
+            f"The run has only {plural(days, 'day')}. Volatility strategies make much of their P&L "
+            "on rare days, so the annual figures and their intervals say little."
         )
 
 
 def _why_no_trade(backtest: Backtest) -> str:
-    reasons = [f"on {_days(days)} {rule}" for rule, days in _flags(backtest, "order")]
+    reasons = [f"on {plural(days, 'day')} {rule}" for rule, days in _flags(backtest, "order")]
     if backtest.skipped:
         reasons.insert(0, _reasons(backtest))
     if not reasons and backtest.lag:
@@ -59,7 +62,9 @@ def _why_no_trade(backtest: Backtest) -> str:
 
 
 def _reasons(backtest: Backtest) -> str:
-    return "; ".join(f"{reason} ({_days(days)})" for reason, days in backtest.skipped.items())
+    return "; ".join(
+        f"{reason} ({plural(days, 'day')})" for reason, days in backtest.skipped.items()
+    )
 
 
 def _costs(backtest: Backtest) -> str:
@@ -82,7 +87,3 @@ def _costs(backtest: Backtest) -> str:
 def _flags(backtest: Backtest, kind: str) -> Iterator[tuple[str, int]]:
     rows = backtest.flags[backtest.flags["kind"] == kind]
     return zip(rows["rule"], rows["days"], strict=True)
-
-
-def _days(count: int) -> str:
-    return "1 day" if count == 1 else f"{count:,} days"

@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import pandas as pd
@@ -134,11 +135,12 @@ def _setting_names(kind: type) -> list[str]:
     return [f.name for f in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
 
 
-def _checked(legs: Mapping[Instrument, float]) -> dict[Instrument, float]:
+def _checked(legs: Mapping[Instrument, float]) -> Mapping[Instrument, float]:
+    """The legs that are not zero, read-only so that an order waiting out a lag cannot be edited."""
     for instrument, quantity in legs.items():
         if not isinstance(instrument, Instrument) or not math.isfinite(quantity):
             raise InputError(
                 f"A trade's legs map instruments to finite quantities, not {instrument} to "
                 f"{quantity}. Check the strategy's sizing."
             )
-    return {instrument: float(quantity) for instrument, quantity in legs.items() if quantity}
+    return MappingProxyType({leg: float(quantity) for leg, quantity in legs.items() if quantity})

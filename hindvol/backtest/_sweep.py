@@ -22,6 +22,7 @@ from hindvol.backtest._market import Market
 from hindvol.backtest._performance import LEAST_DAYS, active
 from hindvol.backtest._result import Backtest
 from hindvol.backtest._strategy import Strategy, check_setting
+from hindvol.surface._wording import plural
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -126,10 +127,10 @@ def sweep(
     label = ", ".join(f"{k}={v}" for k, v in zip(grid, combinations[chosen], strict=True))
     luck_sharpe = luck * math.sqrt(TRADING_DAYS)
     note = (
-        f"{trials} variant(s) were tried. The best ({label}) has a Sharpe ratio of "
+        f"Variants tried: {trials}. The best ({label}) has a Sharpe ratio of "
         f"{sharpes[chosen]:.2f}, where luck alone would be expected to give {luck_sharpe:.2f}. "
         f"The confidence that it is truly above that, its deflated Sharpe ratio, is "
-        f"{confidence:.0%}."
+        f"{'over 99%' if confidence > 0.99 else format(confidence, '.0%')}."
     )
     return Sweep(
         variants=table,
@@ -177,7 +178,7 @@ def _score(
     summary = play(strategy, market, costs, lag, seed).summary()
     estimates, sharpe = summary["estimate"], summary.loc["sharpe"]
     return {
-        "sharpe": sharpe["estimate"] if estimates["days"] >= LEAST_DAYS else math.nan,
+        "sharpe": sharpe["estimate"],
         "lower": sharpe["lower"],
         "upper": sharpe["upper"],
         **estimates[["total", "max_drawdown", "break_even_vol_points", "trades"]],
@@ -188,4 +189,4 @@ def _doubts(confidence: float, idle: int) -> Iterable[str]:
     if not confidence >= _CONFIDENCE:
         yield "The best variant cannot be told apart from luck at 95% confidence."
     if idle:
-        yield f"{idle} variant(s) traded too little for a Sharpe ratio; they still count as trials."
+        yield f"The trials include {plural(idle, 'variant')} that traded too little for a ratio."

@@ -66,7 +66,9 @@ class ShortSkew(Strategy):
             )
         if not 1 / TRADING_DAYS <= parse_tenor(self.maturity) <= 5:
             raise InputError(f"maturity must lie between 2d and 5y, not {self.maturity!r}.")
-        for name in ("holding_days", "notional", "max_ratio"):
+        if not (self.holding_days >= 1 and self.holding_days % 1 == 0):
+            raise InputError(f"holding_days is a whole number, 1 or more, not {self.holding_days}.")
+        for name in ("notional", "max_ratio"):
             if not 0 < getattr(self, name) < math.inf:
                 raise InputError(f"{name} must be positive, not {getattr(self, name)}.")
 
@@ -76,7 +78,7 @@ class ShortSkew(Strategy):
 
     @property
     def unit(self) -> str:
-        return f"units per {self.notional:,g} of puts sold"
+        return f"currency per {self.notional:,.10g} of put notional"
 
     @property
     def title(self) -> str:
@@ -92,7 +94,7 @@ class ShortSkew(Strategy):
             return []
         put, call = market.mark(spread.put), market.mark(spread.call)
         if put is None or call is None:
-            book.skip("the smile gives no positive vol at one of the strikes")
+            book.skip("the smile has no curvature, or no positive vol at one of the strikes")
             return []
         if not 0 < put.gamma <= self.max_ratio * call.gamma:
             book.skip(f"no ratio up to {self.max_ratio:g} calls a put cancels the gamma")

@@ -17,6 +17,7 @@ from hindvol.backtest._result import Backtest
 from hindvol.backtest._strategy import Review
 from hindvol.estimators._spot_vol import realized_skew
 from hindvol.surface._term import smile_at
+from hindvol.surface._wording import plural
 
 if TYPE_CHECKING:
     from hindvol.strategies._short_skew import ShortSkew
@@ -120,8 +121,8 @@ def _skews(market: Market, years: float, days: pd.DatetimeIndex) -> pd.Series | 
 
 def _finding(values: pd.Series, steps: int) -> str:
     text = (
-        f"Over {steps:,} one-day steps the position earned {values['cross_theta']:.3g} of cross "
-        f"theta and kept {values['cross_gamma_pnl']:.3g} after cross gamma"
+        f"Over {plural(steps, 'one-day step')} the position earned {values['cross_theta']:.3g} of "
+        f"cross theta and kept {values['cross_gamma_pnl']:.3g} after cross gamma"
     )
     if "predicted_pnl" not in values:
         return f"{text}. There are too few smiles to set the realized skew beside it."

@@ -186,6 +186,10 @@ class Forgetful(Strategy):
         (lambda market: run(ShortSkew, market), "Pass an instance"),
         (lambda market: run(holding({Index(): math.nan}), market), "finite quantities"),
         (lambda market: run(Scripted([]), market, lag=-1), "--lag"),
+        (lambda market: run(ShortSkew(), market.spot), "runs on a Market"),
+        (lambda _: SmileOption(100, 0.25, True), "a session number such as"),
+        (lambda _: SmileOption(100, 21, "put"), "False for a put"),
+        (lambda market: flat_market(market.spot, skew=flat(0, DAYS, [2])), "No maturity is common"),
         (lambda _: Costs(vol_points=-1), "--vol-points"),
         (lambda _: Costs(rate=3), "0.03 for 3%"),
         (lambda market: flat_market(market.spot, vol=20), "decimal"),
@@ -198,7 +202,7 @@ def test_mistakes_are_named(attempt, message):
 
 
 def test_missing_data_is_named():
-    with pytest.raises(InsufficientDataError, match="Short skew needs ATM vols and skews"):
+    with pytest.raises(InsufficientDataError, match="Short skew needs smiles"):
         run(ShortSkew(), Market(spots(100, 101)))
-    with pytest.raises(InsufficientDataError, match="VS curves from 2024-01-22"):
+    with pytest.raises(InsufficientDataError, match="VS curves run from 2024-01-22"):
         Market(spots(100, 101), vs_variance=flat(0.04, DAYS[10:20]))

@@ -191,3 +191,14 @@ def test_a_vix_future_with_no_price_keeps_its_last_and_is_flagged():
     backtest = run(holding({VixFuture(day(3)): 1}), vix_market([20, 0, 21, np.nan]))
     assert backtest.daily["pnl"].tolist() == [0, 0, 1, 0, 0]
     assert backtest.flags["kind"].tolist() == ["settlement", "stale"]
+
+
+def test_any_spelling_of_a_date_names_the_same_contract():
+    assert VixFuture(DAYS[3]) == VixFuture(str(day(3))) == VixFuture(day(3))
+    with pytest.raises(InputError, match="expiry is a date, not 21"):
+        ListedOption(100, 21, True, am_settled=False)
+
+
+def test_a_spot_that_is_not_the_chains_own_is_warned_of():
+    assert not listed_market().warnings
+    assert "differs by 0.20%" in listed_market(spot=SPOT / 1.002).warnings[0]

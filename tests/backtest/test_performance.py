@@ -76,3 +76,9 @@ def test_the_gain_vanishes_at_the_break_even_cost():
 def test_a_loss_has_no_break_even_cost():
     backtest = run(holding({SmileOption(100, 21, True): 1}), flat_market(spots(100, 100)))
     assert math.isnan(backtest.summary().loc["break_even_vol_points", "estimate"])
+
+
+def test_a_few_days_are_not_annualised():
+    summary = long_index(spots(100, 101, 103)).summary()
+    assert summary.loc["total", "estimate"] == 3
+    assert summary.loc[["annual_pnl", "annual_vol", "sharpe"]].isna().all(axis=None)

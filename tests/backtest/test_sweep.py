@@ -52,7 +52,7 @@ def test_the_best_of_many_coin_flippers_is_called_luck():
     assert best > 2
     # Each ratio has a sampling error of √(252/100), and the largest of 40 normal draws is 2.16.
     assert result.luck_sharpe == pytest.approx(2.16 * math.sqrt(252 / 100), rel=0.25)
-    assert "40 variant(s) were tried" in result.notes[0]
+    assert "Variants tried: 40." in result.notes[0]
 
 
 def test_each_variant_is_the_run_of_its_settings(market):

@@ -1,11 +1,16 @@
 """What the engine asks of an instrument."""
 
+import datetime as dt
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+import numpy as np
+
+from hindvol._core.conventions import parse_date
+from hindvol._core.errors import InputError
 from hindvol.backtest._as_of import AsOf, Moment
 from hindvol.backtest._costs import Costs
 from hindvol.backtest._fixings import Fixings
@@ -87,3 +92,24 @@ class Instrument(ABC):
     def half_spread(self, mark: Mark, costs: Costs) -> float:
         """The cost of trading one unit, where no bid and ask are quoted."""
         return abs(mark.vega) * costs.vol_points / 200
+
+    def _normalize(self, name: str, *, is_listed: bool = False) -> None:
+        """Make a time field a plain date or int: a Timestamp would match no listed contract."""
+        value = getattr(self, name)
+        if type(value) is dt.date or (type(value) is int and not is_listed):
+            return
+        if isinstance(value, np.integer) and not is_listed:
+            value = int(value)
+        elif isinstance(value, str | dt.date | np.datetime64):
+            value = parse_date(value).date()
+        else:
+            sessions = "" if is_listed else ", or a session number such as market.session + 21"
+            raise InputError(f"{type(self).__name__}'s {name} is a date{sessions}, not {value!r}.")
+        object.__setattr__(self, name, value)
+
+
+def check_option(strike: float, is_call: bool) -> None:
+    if not 0 < strike < math.inf:
+        raise InputError(f"A strike must be a positive level, not {strike}.")
+    if is_call not in (True, False):
+        raise InputError(f"is_call is True for a call and False for a put, not {is_call!r}.")

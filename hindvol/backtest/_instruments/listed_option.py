@@ -26,6 +26,10 @@ class ListedOption(Vanilla):
     expiry: dt.date
     am_settled: bool = dataclasses.field(kw_only=True)
 
+    def __post_init__(self) -> None:
+        self._normalize("expiry", is_listed=True)
+        super().__post_init__()
+
     def __str__(self) -> str:
         return f"{self._label()} {'AM' if self.am_settled else 'PM'}"
 

@@ -13,7 +13,15 @@ from typing import Literal, TypeAlias
 from hindvol._core.errors import InputError
 from hindvol.backtest._as_of import AsOf, Moment, spell
 from hindvol.backtest._fixings import Fixings
-from hindvol.backtest._instruments.base import DELTA, SPOT_GAMMA, VEGA, Instrument, Mark, Step
+from hindvol.backtest._instruments.base import (
+    DELTA,
+    SPOT_GAMMA,
+    VEGA,
+    Instrument,
+    Mark,
+    Step,
+    check_option,
+)
 from hindvol.models._short_smile import ShortSmile, SmileGreeks
 
 Curvature: TypeAlias = Literal["market", "bergomi"] | float
@@ -61,8 +69,8 @@ class Vanilla(Instrument):
     """The curvature of the smile in which Greeks are taken."""
 
     def __post_init__(self) -> None:
-        if not 0 < self.strike < math.inf:
-            raise InputError(f"A strike must be a positive index level, not {self.strike}.")
+        self._normalize("expiry")
+        check_option(self.strike, self.is_call)
         check_curvature(self.curvature)
 
     def explain(self, before: Mark, after: Mark, step: Step) -> Mapping[str, float]:

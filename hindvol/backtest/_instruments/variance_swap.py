@@ -37,6 +37,8 @@ class VarianceSwap(Instrument):
     funded: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
+        self._normalize("start")
+        self._normalize("expiry")
         is_mixed = isinstance(self.start, dt.date) != isinstance(self.expiry, dt.date)
         if is_mixed or not self.start < self.expiry:  # type: ignore[operator]
             raise InputError(f"{self} must run forward between two dates or two session numbers.")

@@ -9,7 +9,7 @@ from typing import ClassVar
 from hindvol.backtest._as_of import AsOf
 from hindvol.backtest._costs import Costs
 from hindvol.backtest._fixings import Fixings
-from hindvol.backtest._instruments.base import Instrument, Mark, Step
+from hindvol.backtest._instruments.base import Instrument, Mark, Step, check_option
 
 _POINTS_PER_VOL = 100.0
 _NO_FIXING = "settled on the VIX future's last price, for want of its final settlement"
@@ -25,6 +25,9 @@ class VixFuture(Instrument):
 
     expiry: dt.date
     funded: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        self._normalize("expiry", is_listed=True)
 
     def __str__(self) -> str:
         return f"VIX future {self.expiry}"
@@ -60,6 +63,10 @@ class VixOption(Instrument):
     strike: float
     expiry: dt.date
     is_call: bool
+
+    def __post_init__(self) -> None:
+        self._normalize("expiry", is_listed=True)
+        check_option(self.strike, self.is_call)
 
     def __str__(self) -> str:
         return f"VIX {self.strike:g} {'call' if self.is_call else 'put'} {self.expiry}"

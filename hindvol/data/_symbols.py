@@ -1,8 +1,11 @@
 """What hindvol knows about symbols: their spellings, calendars and trading hours."""
 
+import datetime as dt
 import re
 import unicodedata
 from dataclasses import dataclass
+from typing import Literal
+from zoneinfo import ZoneInfo
 
 from hindvol._core.errors import InputError
 
@@ -91,6 +94,23 @@ def venue_of(symbol: str) -> Venue:
 def calendar_of(symbol: str) -> str:
     """The calendar that a symbol has unless a store sets another; ``"auto"`` if unknown."""
     return venue_of(symbol).calendar
+
+
+def closes_last(first: str, second: str) -> Literal["first", "second", "together", "unknown"]:
+    """Which of two symbols closes later on the same date.
+
+    >>> closes_last("SPX", "SX5E"), closes_last("SX5E", "UKX"), closes_last("SPX", "XYZ")
+    ('first', 'together', 'unknown')
+    """
+    venues = venue_of(first), venue_of(second)
+    if _UNKNOWN in venues:
+        return "unknown"
+    # Any date will do: summer time moves no venue's close past another's.
+    one, other = (
+        dt.datetime(2020, 1, 2, *divmod(venue.close_minute, 60), tzinfo=ZoneInfo(venue.zone))
+        for venue in venues
+    )
+    return "together" if one == other else "first" if one > other else "second"
 
 
 def vix_symbol(symbol: str) -> str:

@@ -1,7 +1,6 @@
 """One ordered map, on the local cores or on a Dask cluster."""
 
 import contextlib
-import functools
 import os
 import threading
 from collections import deque
@@ -95,7 +94,7 @@ def _on_threads(
 ) -> Iterator[Value]:
     pool = ThreadPoolExecutor(workers)
     try:
-        yield from _in_order(functools.partial(pool.submit, _run_task, function), items, workers)
+        yield from _in_order(lambda item: pool.submit(_run_task, function, item), items, workers)
     finally:
         pool.shutdown(cancel_futures=True)
 

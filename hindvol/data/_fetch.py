@@ -42,7 +42,7 @@ _CONNECTIONS = 4
 _FAILURES_IN_A_ROW = 6
 _FRESH_SECONDS = 3600
 _DAYS_TO_FINAL = 5
-_HEADER = re.compile(rb'^\W*(trade )?date"?\s*,', re.IGNORECASE | re.MULTILINE)
+_HEADER = re.compile(rb'^\W*(trade date|date|time)"?\s*,', re.IGNORECASE | re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -192,7 +192,7 @@ def _read_as_expected(remote: _Remote, file: Path) -> tuple[Batch, ...]:
     if not any(len(b.rows) for b in batches) or any(
         (b.table == "futures") != is_future for b in batches
     ):
-        raise DownloadError("what came does not hold the expected rows")
+        raise AbsentError("what came does not hold the expected rows")
     return batches
 
 

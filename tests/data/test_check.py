@@ -1,9 +1,12 @@
 import json
 import pickle
+import tempfile
 
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
 
 from hindvol import DataWarning, InputError, InsufficientDataError, StoreError
 from hindvol.data import Store, check, ingest, simulate_market
@@ -196,6 +199,32 @@ def test_an_unknown_symbol_and_a_damaged_file_are_named(store):
     file.write_bytes(b"")
     with pytest.raises(StoreError, match=file.name):
         check(store, "ABC")
+
+
+ODD = st.sampled_from([np.nan, 0.0, -1.0, np.inf, 1e-30, 1e30, 0.2, 0.2, 0.21, 100.0])
+
+
+@settings(derandomize=True, max_examples=6, deadline=None, phases=[Phase.generate])
+@given(st.lists(st.tuples(st.integers(0, 6), st.integers(1, 3), ODD, ODD), min_size=1, max_size=14))
+def test_any_stored_values_give_findings_that_exclusion_settles(rows):
+    offset, cell, value, spot = map(np.array, zip(*rows, strict=True))
+    date = pd.Timestamp("2019-07-01") + pd.to_timedelta(offset, "D")
+    expiry = pd.Timestamp("2019-07-17") + pd.to_timedelta(35 * cell, "D")
+    own = {"symbol": "VIX", "date": date, "spot": spot}
+    contract = {"expiry": expiry, "am_settled": True, "is_call": True, "strike": value.clip(1, 9)}
+    contract["strike"] = np.nan_to_num(contract["strike"])
+    with tempfile.TemporaryDirectory() as folder:
+        Store(folder).write(
+            [
+                batch("prices", "VIX", date=date, close=value, high=spot),
+                batch("vs_curves", maturity=cell / 4, variance=value, **own),
+                batch("vol_grids", maturity=cell / 4, moneyness=1 + cell // 3, vol=value, **own),
+                batch("futures", expiry=expiry, settle=value, **own),
+                batch("quotes", bid=value, ask=spot, **contract, **own),
+            ]
+        )
+        check(folder, "VIX").exclude(folder)
+        assert check(folder, "VIX").errors.empty
 
 
 def checked(market_files, store, symbol, *names):

@@ -14,6 +14,8 @@ from hindvol.data._check._finding import Finding, Kind, over, runs
 from hindvol.data._check._panel import cell_name
 
 _WINDOW = 41
+_WILDEST = 1e15
+"""Values are capped here, far beyond any price, so that none overflows the arithmetic."""
 _MEDIAN_TO_DEVIATION = 1.4826
 _LEAST_DEVIATION = 0.002
 
@@ -89,7 +91,7 @@ def scale_jumps(levels: pd.DataFrame, what: str, *, is_volatility: bool) -> Iter
 
 def _chance_of_no_change(values: NDArray[np.float64]) -> float:
     """How often a normal move of mean size m rounds to nothing: tick / (π m)."""
-    values = values[np.isfinite(values)]
+    values = values[np.abs(values) < _WILDEST]
     moves = np.abs(np.diff(values))
     if not moves.any():
         return 1.0
@@ -103,7 +105,7 @@ def _chance_of_no_change(values: NDArray[np.float64]) -> float:
 
 
 def _logs(levels: pd.DataFrame) -> pd.DataFrame:
-    return np.log(levels.where((levels > 0) & np.isfinite(levels)))
+    return np.log(levels.where(levels > 0).clip(1 / _WILDEST, _WILDEST))
 
 
 def _moves(logs: pd.DataFrame) -> pd.DataFrame:

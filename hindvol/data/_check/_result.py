@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from hindvol._core.errors import DataWarning, InputError, caution
+from hindvol._core.errors import DataWarning, caution
 from hindvol._core.result import Result
+from hindvol._core.settings import check_choice
 from hindvol.data._calendars import DateLike
 from hindvol.data._check._finding import Finding, Kind
 from hindvol.data._store import Store, as_store
@@ -179,6 +180,6 @@ def _warnings(symbol: str, findings: pd.DataFrame) -> list[str]:
 
 def _checked_kinds(kinds: Iterable[str]) -> list[str]:
     names = [kind.replace("-", " ") for kind in ([kinds] if isinstance(kinds, str) else kinds)]
-    if unknown := [name for name in names if name not in set(Kind)]:
-        raise InputError(f"{unknown[0]!r} is no kind of finding. The kinds: {', '.join(Kind)}.")
+    for name in names:
+        check_choice("kind of finding", name, [kind.value for kind in Kind])
     return names

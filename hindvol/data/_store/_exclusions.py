@@ -3,8 +3,7 @@
 import datetime as dt
 from collections.abc import Iterable, Iterator
 
-import pandas as pd
-
+from hindvol._core.conventions import parse_date
 from hindvol._core.errors import InputError
 from hindvol.data._calendars import DateLike
 from hindvol.data._store._index import Exclusion, SymbolIndex
@@ -16,8 +15,8 @@ ALL_TIME: Span = ("0001-01-01", "9999-12-31")
 
 
 def span_of(start: DateLike | None, end: DateLike | None) -> Span:
-    first = ALL_TIME[0] if start is None else _iso(start)
-    last = ALL_TIME[1] if end is None else _iso(end)
+    first = ALL_TIME[0] if start is None else str(parse_date(start).date())
+    last = ALL_TIME[1] if end is None else str(parse_date(end).date())
     if first > last:
         raise InputError(f"The period starts on {first}, after its end on {last}. Swap the two.")
     return first, last
@@ -63,16 +62,6 @@ def lift(rules: list[Exclusion], series: Series, span: Span) -> Iterator[Exclusi
 
 def _is_on(rule: Exclusion, series: Series) -> bool:
     return (rule["table"], rule["source"]) == (series.table, series.source)
-
-
-def _iso(date: DateLike) -> str:
-    try:
-        stamp = pd.Timestamp(date) if not isinstance(date, int | float) else pd.NaT
-    except (ValueError, TypeError):
-        stamp = pd.NaT
-    if stamp is pd.NaT:
-        raise InputError(f"{date!r} is not a date. Write it like 2019-04-25.")
-    return str(stamp.date().isoformat())
 
 
 def _shift(day: str, days: int) -> str:

@@ -86,7 +86,7 @@ def read_manifest(root: Path) -> dict[str, str]:
     if root.is_file():
         raise StoreError(f"{root} is a file, and a store is a folder. Give --store another path.")
     # Looked at first, since a first ingest may create both these and the manifest meanwhile.
-    folders = [folder for folder in (*TABLES, INDEXES) if (root / folder).exists()]
+    folders = [folder for folder in (*map(PurePath, TABLES), INDEXES) if (root / folder).exists()]
     content = next(versions_of(root, MANIFEST), None)
     if content is not None:
         return _parse_manifest(content, root / MANIFEST)

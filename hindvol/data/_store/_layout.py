@@ -9,6 +9,7 @@ from pathlib import PurePath
 from typing import Final, NamedTuple
 
 from hindvol._core.errors import InputError
+from hindvol._core.settings import check_choice
 from hindvol.data._schema import TABLES
 from hindvol.data._symbols import normalize_symbol
 
@@ -45,8 +46,7 @@ def series_of(symbol: str, table: str, source: str) -> Series:
 
 
 def checked_table(table: str) -> str:
-    if table not in TABLES:
-        raise InputError(f"There is no table {table!r}. The tables are {', '.join(TABLES)}.")
+    check_choice("table", table, list(TABLES))
     return table
 
 

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from hindvol._core.errors import InputError, StoreError
+from hindvol._core.errors import StoreError
 from hindvol._core.parallel import parallel_map
+from hindvol._core.settings import check_choice
 from hindvol.data._schema import TABLES
 from hindvol.data._store._index import read_index, read_verified
 from hindvol.data._store._layout import Series, digest, partition_path
@@ -54,15 +55,15 @@ class Partition:
         """The rows as an Arrow table, sorted by key."""
         names = checked_columns(self.series.table, columns)
         if not self.skipped:
-            return decode(self.series.table, self.content(), names)
-        rows = decode(self.series.table, self.content(), list(dict.fromkeys(["date", *names])))
+            return decode(self.series.table, self._content(), names)
+        rows = decode(self.series.table, self._content(), list(dict.fromkeys(["date", *names])))
         days = rows["date"].to_numpy()
         keep = np.ones(len(days), dtype=bool)
         for first, last in self.skipped:
             keep &= (days < np.datetime64(first)) | (days > np.datetime64(last))
         return rows.filter(keep).select(names)
 
-    def content(self) -> bytes:
+    def _content(self) -> bytes:
         """The file's bytes, checked against their recorded hash."""
         path = partition_path(self.series, self.period)
         if (content := read_verified(self.root, path, self.sha256)) is not None:
@@ -98,6 +99,6 @@ def as_frame(rows: pa.Table) -> pd.DataFrame:
 
 def checked_columns(table: str, columns: Sequence[str] | None) -> list[str]:
     known = TABLES[table].schema.names
-    if unknown := [name for name in columns or () if name not in known]:
-        raise InputError(f"{table} has no column {unknown[0]!r}. It has {', '.join(known)}.")
+    for name in columns or ():
+        check_choice("column", name, known)
     return list(known if columns is None else dict.fromkeys(columns))

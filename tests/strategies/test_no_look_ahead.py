@@ -15,11 +15,22 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hindvol import strategies
-from hindvol.backtest import Costs, Index, Market, Strategy, run
+from hindvol.backtest import Costs, Index, Market, Strategy, VarianceSwap, run
 from hindvol.backtest._engine import play
 from hindvol.data import simulate_market
 from hindvol.strategies import ShortSkew, VegaHedge, VixVsVs, load_strategy
 from tests.backtest.markets import cash_pnl
+
+
+class Refitting(Strategy):
+    """Sizes a VS on statistics of all the history that it is given."""
+
+    needs = ("vs_curves",)
+
+    def hold(self, market, book):
+        size = market.history("vs_variance").mean().mean() + market.spot_history().mean() / 1e4
+        return [book.open({VarianceSwap(market.session, market.session + 21): size})]
+
 
 EXAMPLES = sorted((Path(__file__).resolve().parents[2] / "examples").glob("*.py"))
 STRATEGIES = {
@@ -28,6 +39,7 @@ STRATEGIES = {
     "vix-vs": VixVsVs(threshold=0.2, futures=1),
     "vix-vs-model": VixVsVs(threshold=0.2, convexity="model"),
     "vega-hedge": VegaHedge(maturity="2m", hedge="ladder", every=10),
+    "refitting": Refitting(),
     **{path.stem: load_strategy(str(path)) for path in EXAMPLES},
 }
 COSTS = Costs(vol_points=0.2, vix_points=0.05, hedge_bps=1, rate=0.02)

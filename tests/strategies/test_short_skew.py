@@ -64,7 +64,7 @@ def test_a_fair_market_pays_nothing():
 
 
 def test_a_realized_ssr_of_1_6_earns_about_a_fifth_of_the_cross_theta():
-    simulated = simulate_market(20, model=SLOW, realized_ssr=1.6, maturities=("1m",))
+    simulated = simulate_market(60, model=SLOW, realized_ssr=1.6, maturities=("1m",))
     backtest = run(ShortSkew(curvature="market"), smile_market(simulated))
     values = backtest.review["cross_gamma"]["estimate"]
     for earned in (values["cross_gamma_pnl"], values["predicted_pnl"], backtest.total):

@@ -4,7 +4,7 @@ import dataclasses
 import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,8 +15,10 @@ from hindvol._core.errors import InputError
 from hindvol.models._kernels import Array, mean_decay, mean_relay, relay
 
 Maturities = float | str | Iterable[float | str]
+TermStructure: TypeAlias = pd.Series | Mapping[float | str, float]
 
 VIX_WINDOW = 30 / CALENDAR_DAYS
+_LARGEST_VOL = 5.0
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,8 +32,9 @@ class Window:
 
 def as_maturities(maturities: Maturities) -> Array:
     """One or more maturities, given in years or as tenors, as an array of years."""
-    listed = [maturities] if isinstance(maturities, str) or np.isscalar(maturities) else maturities
-    years = np.array([_years(tenor) for tenor in listed])  # type: ignore[union-attr]
+    is_many = isinstance(maturities, Iterable) and not isinstance(maturities, str)
+    listed: Any = maturities if is_many else [maturities]
+    years = np.array([_years(tenor) for tenor in listed])
     if not years.size:
         raise InputError("No maturity was given. Give at least one, such as 3m or 0.25.")
     return years
@@ -48,7 +51,7 @@ def by_maturity(values: ArrayLike, maturities: Array, name: str) -> pd.Series:
     return pd.Series(values, pd.Index(maturities, name="maturity"), dtype=float, name=name)
 
 
-def as_term_structure(values: pd.Series | Mapping[float | str, float], name: str) -> pd.Series:
+def as_term_structure(values: TermStructure, name: str) -> pd.Series:
     """Values keyed by years or tenors, as a sorted term structure with at least one number."""
     if not isinstance(values, pd.Series | Mapping):
         raise InputError(
@@ -77,13 +80,13 @@ class VarianceCurve(ABC):
     @staticmethod
     def flat(vol: float) -> "VarianceCurve":
         """The curve whose VS volatility is ``vol`` at every maturity."""
-        if not 0 < vol < np.inf:
-            raise InputError(f"A VS volatility must be positive, such as 0.2, not {vol}.")
+        if not 0 < vol < _LARGEST_VOL:
+            raise InputError(f"A VS volatility is a positive decimal, such as 0.2, not {vol}.")
         return RevertingCurve(vol**2, vol**2, vol**2, 0.0, 0.0)
 
     @staticmethod
     def from_vs_variance(
-        vs_variance: pd.Series | Mapping[float | str, float], *, extrapolate: bool = False
+        vs_variance: TermStructure, *, extrapolate: bool = False
     ) -> "VarianceCurve":
         """The curve through VS variances by maturity, with total variance linear in between.
 
@@ -91,6 +94,10 @@ class VarianceCurve(ABC):
         last it is NaN, unless ``extrapolate`` continues the last forward variance.
         """
         quotes = as_term_structure(vs_variance, "VS curve").dropna()
+        if quotes.max() >= _LARGEST_VOL**2:
+            raise InputError(
+                f"A VS variance is a decimal, such as 0.04 for a vol of 20%, not {quotes.max():g}."
+            )
         maturities = quotes.index.to_numpy()
         forwards = np.diff(maturities * quotes.to_numpy(), prepend=0) / np.diff(
             maturities, prepend=0
@@ -122,7 +129,7 @@ class VarianceCurve(ABC):
         return np.empty(0)
 
 
-CurveLike = VarianceCurve | pd.Series | Mapping[float | str, float]
+CurveLike: TypeAlias = VarianceCurve | TermStructure
 
 
 def as_curve(curve: CurveLike) -> VarianceCurve:

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from hindvol._core.conventions import parse_tenor
+from hindvol._core.errors import InputError
 from hindvol.models._curve import (
     VIX_WINDOW,
     Maturities,
@@ -62,6 +63,8 @@ class Heston(SpotVarianceModel):
         """Exact implied volatilities by ln(K/F). NaN where a price is too small to resolve."""
         years = parse_tenor(maturity)
         strikes = np.atleast_1d(np.asarray(log_moneyness, dtype=float))
+        if not (strikes.size and (np.abs(strikes) < 20).all()):
+            raise InputError(f"Give strikes as ln(K/F), such as -0.05, not {strikes}.")
         vol = float(self.vs_curve().vs_variance(years)) ** 0.5
         vols = fourier_smile(self._log_moment(years), years, strikes, vol)
         return pd.Series(vols, pd.Index(strikes, name="log_moneyness"), name="implied_vol")

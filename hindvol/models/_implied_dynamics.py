@@ -7,25 +7,26 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from hindvol._core.conventions import POINTS_95_105
 from hindvol._core.errors import caution
 from hindvol._core.result import Result
 from hindvol.models._curve import (
     CurveLike,
     Maturities,
+    TermStructure,
     VarianceCurve,
     as_maturities,
-    as_term_structure,
     by_maturity,
 )
 from hindvol.models._heston import Heston
 from hindvol.models._kernels import Array
 from hindvol.models._local_vol import (
-    SkewLike,
+    as_skews,
     interpolate_skew,
     local_stochastic_ssr,
     local_vol_dynamics,
 )
-from hindvol.models._model import Model
+from hindvol.models._model import Model, check_model
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -70,7 +71,7 @@ class ImpliedDynamics(Result):
             "local_vol": "local volatility",
             "local_stochastic": "local-stochastic",
         }
-        tables = [100 * self.vol_of_vol, 100 * np.log(95 / 105) * self.skew, self.ssr]
+        tables = [100 * self.vol_of_vol, 100 * POINTS_95_105 * self.skew, self.ssr]
         for axes, table in zip(panels, tables, strict=True):
             for (column, label), color in zip(labels.items(), charts.PALETTE, strict=False):
                 if column in table:
@@ -86,7 +87,7 @@ def implied_dynamics(
     maturities: Maturities = _MATURITIES,
     curve: CurveLike | None = None,
     *,
-    skew: SkewLike | None = None,
+    skew: TermStructure | None = None,
 ) -> ImpliedDynamics:
     """A model's vol of VS vol, ATMF skew and SSR on a VS curve, beside its rivals'.
 
@@ -98,6 +99,7 @@ def implied_dynamics(
     >>> implied_dynamics(TwoFactor.bergomi(), ["1y"]).ssr.iloc[0].round(2).to_dict()
     {'model': 1.49, 'heston': 1.55, 'local_vol': 2.49, 'lower_bound': 1.0, 'upper_bound': 2.0}
     """
+    check_model(model)
     years, today = np.unique(as_maturities(maturities)), model._curve(curve)
     heston = _nearest_heston(model, today)
     models = {"model": model, "heston": heston}
@@ -105,7 +107,7 @@ def implied_dynamics(
     skews = pd.DataFrame({k: m.atmf_skew(years, today) for k, m in models.items()})
     ssr = pd.DataFrame({k: m.ssr(years, today) for k, m in models.items()})
 
-    target = _own_skew(model, today, years) if skew is None else as_term_structure(skew, "skew")
+    target = _own_skew(model, today, years) if skew is None else as_skews(skew)
     target = _with_maturities(target, years)
     local = local_vol_dynamics(target, today)
     vol_of_vol["local_vol"], skews["local_vol"] = local["vol_of_vol"], target

@@ -1,26 +1,23 @@
 """The dynamics of a local-volatility model, and of a mixed one, calibrated to a given skew."""
 
-from collections.abc import Mapping
-
 import numpy as np
 import pandas as pd
 
 from hindvol._core.errors import InputError
 from hindvol.models._curve import (
     CurveLike,
+    TermStructure,
     VarianceCurve,
     as_curve,
     as_term_structure,
     by_maturity,
 )
 from hindvol.models._kernels import Array
-from hindvol.models._model import DEFAULT_VOL, Model
+from hindvol.models._model import DEFAULT_VOL, Model, check_model
 from hindvol.models._quadrature import graded_rule
 
-SkewLike = pd.Series | Mapping[float | str, float]
 
-
-def local_vol_dynamics(skew: SkewLike, curve: CurveLike | None = None) -> pd.DataFrame:
+def local_vol_dynamics(skew: TermStructure, curve: CurveLike | None = None) -> pd.DataFrame:
     """The SSR and the vol of ATMF vol of the local-volatility model with these ATMF skews.
 
     R_T = 1 + ∫ ξ(t) S_t/(σ_t σ_T S_T) dt/T, and the vol of vol is |R_T S_T| σ_0/σ_T
@@ -32,14 +29,16 @@ def local_vol_dynamics(skew: SkewLike, curve: CurveLike | None = None) -> pd.Dat
     >>> local_vol_dynamics(skew)["ssr"].round(2).tolist()
     [2.0, 2.13, 2.28, 2.47]
     """
-    skews = as_term_structure(skew, "skew")
+    skews = as_skews(skew)
     today = VarianceCurve.flat(DEFAULT_VOL) if curve is None else as_curve(curve)
     slope = _atmf_slope(skews, today)
     scale = np.sqrt(today.forward_variance(0.0) / today.vs_variance(skews.index))
     return pd.DataFrame({"ssr": slope / skews.where(skews != 0), "vol_of_vol": slope.abs() * scale})
 
 
-def local_stochastic_ssr(model: Model, skew: SkewLike, curve: CurveLike | None = None) -> pd.Series:
+def local_stochastic_ssr(
+    model: Model, skew: TermStructure, curve: CurveLike | None = None
+) -> pd.Series:
     """The SSR of ``model`` with a local volatility on top that matches these market skews.
 
     R = R_LV(market) + (S_SV/S) (R_SV − R_LV(SV)) (Bergomi, (12.52)).
@@ -49,7 +48,8 @@ def local_stochastic_ssr(model: Model, skew: SkewLike, curve: CurveLike | None =
     >>> float(local_stochastic_ssr(TwoFactor.bergomi(), 2 * skew).round(2).iloc[-1])
     1.98
     """
-    skews, today = as_term_structure(skew, "skew"), model._curve(curve)
+    check_model(model)
+    skews, today = as_skews(skew), model._curve(curve)
     years = skews.index.to_numpy()
     # Both skews go through the same interpolation, so its error cancels where they agree.
     local = _atmf_slope(skews, today) - _atmf_slope(model.atmf_skew(years, today), today)
@@ -57,11 +57,20 @@ def local_stochastic_ssr(model: Model, skew: SkewLike, curve: CurveLike | None =
     return (slope / skews.where(skews != 0)).rename("ssr")
 
 
+def as_skews(skew: TermStructure) -> pd.Series:
+    """A market's skews by maturity, checked for their units."""
+    skews = as_term_structure(skew, "skew")
+    # No arbitrage keeps |skew| √T near 1 or below.
+    if (wrong := skews[skews.abs() * np.sqrt(skews.index) > 3]).size:
+        raise InputError(
+            f"A skew is dσ/d ln K with σ as a decimal, such as -0.5, not {wrong.iloc[0]:g}."
+        )
+    return skews
+
+
 def _atmf_slope(skews: pd.Series, curve: VarianceCurve) -> pd.Series:
     """dσ_ATMF/d ln S in the local-volatility model, which is its SSR times the skew."""
     years = skews.index.to_numpy()
-    if np.isinf(skews).any():
-        raise InputError("A skew is infinite. Leave that maturity out.")
     rule = graded_rule(0.0, years, np.union1d(years, curve._breaks))
     weight = curve.forward_variance(rule.nodes) / np.sqrt(curve.vs_variance(rule.nodes))
     integral = rule.integrate(weight * interpolate_skew(skews.dropna(), rule.nodes))

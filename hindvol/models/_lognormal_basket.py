@@ -9,7 +9,7 @@ import numpy as np
 
 from hindvol.models._curve import VarianceCurve, Window
 from hindvol.models._kernels import Array
-from hindvol.models._quadrature import graded_rule, panel_rule
+from hindvol.models._quadrature import NormalGrid, graded_rule, panel_rule
 
 # Gauss-Hermite nodes on each of the leading principal components.
 _NODES_BY_COMPONENT = (24, 10, 6, 4)
@@ -48,12 +48,12 @@ class LognormalBasket:
     def mean_root(self) -> float:
         """E√basket: by quadrature on the leading components, with the rest taken as lognormal."""
         loadings = self._leading_components()
-        points, probabilities = _gauss_hermite_grid()
-        terms = self.weights * np.exp(points @ loadings.T - np.sum(loadings**2, axis=1) / 2)
+        grid = _grid()
+        terms = self.weights * np.exp(grid.points @ loadings.T - np.sum(loadings**2, axis=1) / 2)
         mean = terms.sum(axis=1)
         shares = terms / mean[:, None]
         rest = np.sum(shares @ np.exp(self.covariance - loadings @ loadings.T) * shares, axis=1)
-        return float(probabilities @ (np.sqrt(mean) * rest**-0.125))
+        return float(grid.weights @ (np.sqrt(mean) * rest**-0.125))
 
     def _leading_components(self) -> Array:
         scale = np.sqrt(self.weights)
@@ -63,9 +63,8 @@ class LognormalBasket:
 
 
 @functools.cache
-def _gauss_hermite_grid() -> tuple[Array, Array]:
-    rules = [np.polynomial.hermite_e.hermegauss(count) for count in _NODES_BY_COMPONENT]
-    points = np.stack(np.meshgrid(*(x for x, _ in rules), indexing="ij"), axis=-1)
-    weights = functools.reduce(np.multiply.outer, (w / w.sum() for _, w in rules)).ravel()
-    matters = weights > 1e-14
-    return points.reshape(weights.size, -1)[matters], weights[matters]
+def _grid() -> NormalGrid:
+    """The product rule without its corners, which hold most of its points and no weight."""
+    full = NormalGrid.of(*_NODES_BY_COMPONENT)
+    matters = full.weights > 1e-14
+    return NormalGrid(full.points[matters], full.weights[matters])

@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from hindvol._core.errors import InputError
+from hindvol._core.settings import check_choice
 from hindvol.models._curve import (
     VIX_WINDOW,
     CurveLike,
@@ -181,7 +182,7 @@ class Model(ABC):
 
     def _shocks(self, time: ArrayLike, lag: Array, curve: VarianceCurve) -> Sequence[Array]:
         """Each factor's normal volatility of ξ(time + lag) at ``time``, along today's curve."""
-        forward = curve.forward_variance(time + lag)
+        forward = curve.forward_variance(np.add(time, lag))
         return [forward * decay for decay in self.kernel(lag)]
 
     def _level_scale(self, level: ArrayLike) -> Any:
@@ -319,6 +320,14 @@ def _correlation(covariance: pd.DataFrame) -> pd.DataFrame:
     return (covariance / np.outer(scale, scale)).clip(-1, 1)
 
 
+def check_model(model: object) -> None:
+    if not isinstance(model, Model):
+        raise InputError(
+            f"{model!r} is not a model with parameters. Give one such as TwoFactor.bergomi(), or "
+            "the model of a calibration."
+        )
+
+
 def model_names() -> list[str]:
     """The names of all models: those in this package, and any subclass defined since.
 
@@ -336,8 +345,7 @@ def model_class(name: str) -> type[Model]:
     'TwoFactor'
     """
     key = name.strip().lower().replace("_", "-").replace(" ", "-")
-    if key not in model_names():
-        raise InputError(f"No model is named {name!r}. Choose from {', '.join(model_names())}.")
+    check_choice("model", key, model_names())
     return _REGISTRY[key]
 
 

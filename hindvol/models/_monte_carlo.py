@@ -17,8 +17,7 @@ from hindvol.models._implied_vol import implied_vol
 from hindvol.models._kernels import Array
 from hindvol.models._model import Model
 from hindvol.models._quadrature import panel_rule
-from hindvol.models._simulation._factors import Factors
-from hindvol.models._student import student_scale
+from hindvol.models._simulation._factors import Factors, Shocks
 from hindvol.models._two_factor import TwoExponentials
 
 _LEAST_PATHS = 1000
@@ -48,7 +47,7 @@ class _Step:
     end: float
     first_ratio: Array
     last_ratio: Array
-    shocks: Array
+    shocks: Shocks
     state: Array
 
 
@@ -60,7 +59,7 @@ def _walk(factors: Factors, times: Array, pairs: int, rng: np.random.Generator) 
         shocks = factors.shocks(np.concatenate([normals, -normals]), end - start)
         state = factors.advance(state, shocks, end - start)
         first, ratio = ratio, factors.forward_ratio(state, np.zeros(1), age=end)[:, 0]
-        yield _Step(start, end, first, ratio, shocks.factors, state)
+        yield _Step(start, end, first, ratio, shocks, state)
 
 
 def _time_grid(factors: Factors, end: float, breaks: Array, steps: int | None = None) -> Array:
@@ -85,21 +84,37 @@ def realized_ratios(
     daily = None if kurtosis is None else max(round(TRADING_DAYS * seen), 1)
     totals = np.zeros((len(ends), 2 * pairs))
     for step in _walk(factors, _time_grid(factors, seen, ends, daily), pairs, rng):
-        variance = (step.first_ratio + step.last_ratio) / 2 * (step.end - step.start)
-        if kurtosis is not None:
-            variance *= _standard_returns(rng, kurtosis, 2 * pairs) ** 2
-        totals[np.searchsorted(ends, (step.start + step.end) / 2)] += variance
+        if kurtosis is None:
+            ratio = (step.first_ratio + step.last_ratio) / 2
+        else:
+            ratio = step.first_ratio * _squared_return(factors, step, kurtosis, rng)
+        totals[np.searchsorted(ends, (step.start + step.end) / 2)] += ratio * (
+            step.end - step.start
+        )
     for bucket in np.flatnonzero(ends > seen):
         lags = panel_rule(np.linspace(edges[bucket], ends[bucket], 4) - seen)
         totals[bucket] = factors.forward_ratio(step.state, lags.nodes, age=seen) @ lags.weights
     return totals.T / np.diff(edges)
 
 
-def _standard_returns(rng: np.random.Generator, kurtosis: float, count: int) -> Array:
+def _squared_return(
+    factors: Factors, step: _Step, kurtosis: float, rng: np.random.Generator
+) -> Array:
+    """A day's squared return, in units of the variance expected at its start.
+
+    Volatility rises as the spot falls, so large returns come with a rise of implied variance.
+    That adds a few percent to the price of a short option at equity correlations.
+    """
+    bend, shock = (
+        factors.vols @ factors.spot_covariance(step.end - step.start) / 4,
+        step.shocks.spot,
+    )
+    square = (shock + bend * (shock**2 - 1)) ** 2 / (1 + 2 * bend**2)
     if kurtosis == 0:
-        return rng.standard_normal(count)
+        return square
+    # A Student variable is a normal one with an inverse chi-square variance.
     index = 4 + 6 / kurtosis
-    return student_scale(index) * rng.standard_t(index, count)
+    return square * (index - 2) / rng.chisquare(index, len(square))
 
 
 def simulated_ssr(
@@ -196,15 +211,15 @@ def _spot_laws(
         level = moved * curve.forward_vs_variance(step.start, step.end) * length
         covariance = factors.spot_covariance(length)
         slopes = np.linalg.pinv(factors.covariance(length)) @ covariance
-        normal, share = step.shocks @ slopes, slopes @ covariance
+        normal, share = step.shocks.factors @ slopes, slopes @ covariance
         # Milstein's term: volatility moves within the step too, which skews the return.
-        bend = (normal * (step.shocks @ factors.vols) - factors.vols @ covariance) / 4
+        bend = (normal * (step.shocks.factors @ factors.vols) - factors.vols @ covariance) / 4
         along += np.sqrt(level * step.first_ratio) * (normal + bend)
         variance += level * (step.first_ratio + step.last_ratio) / 2
         expected += level
         frozen += np.sqrt(level) * normal
         frozen_variance += level * share
-    explained = spot @ np.linalg.pinv(factors.correlations) @ spot
+    explained = float(spot @ np.linalg.pinv(factors.correlations) @ spot)
     forward = np.exp(along - explained * variance / 2)
     rest = np.maximum(expected - frozen_variance, 1e-12 * expected)
     frozen_digital = ndtr((expected / 2 - frozen) / np.sqrt(rest)) - ndtr(np.sqrt(expected) / 2)

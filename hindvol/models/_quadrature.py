@@ -1,4 +1,4 @@
-"""Gauss-Legendre rules for kernels that decay fast on curves that have steps."""
+"""Quadratures: over time, for steep kernels on curves with steps, and over normal variables."""
 
 import dataclasses
 
@@ -19,7 +19,7 @@ class Rule:
     nodes: Array
     weights: Array
 
-    def integrate(self, values: ArrayLike) -> Array:
+    def integrate(self, values: Array) -> Array:
         """The integral of a function, given its values at the nodes."""
         return np.sum(self.weights * values, axis=-1)
 
@@ -44,3 +44,22 @@ def reversed_rule(start: ArrayLike, end: ArrayLike, breaks: ArrayLike = ()) -> R
     """Like ``graded_rule``, but finest at the end."""
     mirrored = graded_rule(np.negative(end), np.negative(start), np.negative(breaks))
     return Rule(-mirrored.nodes, mirrored.weights)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class NormalGrid:
+    """Points and weights that take expectations over independent standard normals."""
+
+    points: Array
+    weights: Array
+
+    @classmethod
+    def of(cls, *counts: int) -> "NormalGrid":
+        """The product of Gauss-Hermite rules with so many points in each dimension."""
+        rules = [np.polynomial.hermite_e.hermegauss(count) for count in counts]
+        points, weights = (
+            np.stack(np.meshgrid(*part), axis=-1).reshape(-1, len(counts))
+            for part in zip(*rules, strict=True)
+        )
+        product = weights.prod(axis=-1)
+        return cls(points, product / product.sum())

@@ -10,8 +10,7 @@ from hindvol._core.errors import InputError
 from hindvol.models._curve import CurveLike, VarianceCurve, as_curve
 from hindvol.models._kernels import Array
 from hindvol.models._model import DEFAULT_VOL, Model
-from hindvol.models._quadrature import graded_rule, panel_rule
-from hindvol.models._simulation._factors import NormalGrid
+from hindvol.models._quadrature import NormalGrid, graded_rule, panel_rule
 from hindvol.models._simulation._returns import WORST_RETURN
 from hindvol.models._spot_variance import require_lognormal
 from hindvol.models._student import StudentReturns
@@ -33,6 +32,7 @@ def daily_cliquet_price(
     >>> round(daily_cliquet_price(StudentReturns(3, 4)), 6)
     0.001548
     """
+    _check_tails(tails)
     if not 0 < strike <= 1:
         raise InputError(f"The strike is a share of the day's spot, such as 0.8, not {strike}.")
     days = _daily_vols(parse_tenor(maturity), curve, model)
@@ -58,6 +58,7 @@ def vs_log_contract_gap(
     >>> round(vs_log_contract_gap(StudentReturns(4)), 4)
     0.0002
     """
+    _check_tails(tails)
     if not -1 < worst_return < 0:
         raise InputError(f"worst_return must be between -1 and 0, not {worst_return}.")
     years = parse_tenor(maturity)
@@ -71,6 +72,13 @@ def vs_log_contract_gap(
     counts = np.append(rule.weights * density, days.counts @ tails.cdf(worst_return / days.vols))
     swap, log_contract = counts @ logs**2, 2 * counts @ (np.expm1(logs) - logs)
     return math.sqrt(swap / years) - math.sqrt(log_contract / years)
+
+
+def _check_tails(tails: object) -> None:
+    if not isinstance(tails, StudentReturns):
+        raise InputError(
+            f"Give the tails as StudentReturns(left_index, right_index), not {tails!r}."
+        )
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

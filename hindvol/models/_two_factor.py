@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hindvol._core.errors import InputError
+from hindvol._core.settings import check_choice
 from hindvol.models._kernels import Array, mean_decay, weighted_decay
 from hindvol.models._model import Model
 from hindvol.models._parameters import parameter, spot_correlation
@@ -88,8 +89,7 @@ class TwoFactor(TwoExponentials):
     @staticmethod
     def bergomi(name: str = "II") -> "TwoFactor":
         """Set I, II or III of Table 7.1. Set II has the spot correlations of Table 8.2."""
-        if name not in _BERGOMI_SETS:
-            raise InputError(f"Bergomi's sets are I, II and III, not {name!r}.")
+        check_choice("parameter set", name, list(_BERGOMI_SETS))
         return TwoFactor(**dict(zip(_SET_COLUMNS, _BERGOMI_SETS[name], strict=True)))
 
     @property

@@ -161,7 +161,8 @@ class VarianceOption:
             raise InputError(f"A Student law has an excess kurtosis of at least 0, not {kurtosis}.")
         terms = self._terms(curve, hedge_maturities)
         seen = self._start if self.swaption else self._end
-        ratios = realized_ratios(factors, terms.ends, seen, kurtosis, paths, seed)
+        daily = None if self.swaption else kurtosis
+        ratios = realized_ratios(factors, terms.ends, seen, daily, paths, seed)
         # The put is bounded, so its mean converges much faster; parity then gives the call.
         shortfall = terms.total_strike - ratios @ terms.buckets
         pairs = np.maximum(shortfall, 0).reshape(2, -1).mean(axis=0)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Literal
 
 from hindvol._core.conventions import TRADING_DAYS, parse_tenor, tenor_label
 from hindvol._core.errors import InputError
+from hindvol._core.settings import check_choice
 from hindvol.backtest._as_of import AsOf
 from hindvol.backtest._instruments.base import Instrument
 from hindvol.backtest._instruments.variance_option import RealizedVarianceOption
@@ -63,9 +64,8 @@ class VegaHedge(Strategy):
     """Run the other two hedges too, for the backtest's table ``hedges``."""
 
     def __post_init__(self) -> None:
-        for name, choices in (("hedge", HEDGES), ("option", ("call", "put"))):
-            if (value := getattr(self, name)) not in choices:
-                raise InputError(f"{name} must be {' or '.join(choices)}, not {value!r}.")
+        check_choice("hedge", self.hedge, HEDGES)
+        check_choice("option", self.option, ("call", "put"))
         for name in ("every", "rehedge_every", "rung_days"):
             value = getattr(self, name)
             if not (isinstance(value, int) and value > 0) and (name, value) != ("rung_days", None):

@@ -14,7 +14,7 @@ from hindvol.estimators._calibration._fitted import (
     parameter_values,
     parameter_warnings,
 )
-from hindvol.estimators._calibration._identification import profile, too_wide
+from hindvol.estimators._calibration._identification import loose, ranges_as_good, too_wide
 from hindvol.estimators._calibration._minima import find_minima, refit
 from hindvol.estimators._calibration._moves import Moves, curve_moves
 from hindvol.estimators._calibration._objective import Curve, Objective, Target, maturities_needed
@@ -118,15 +118,14 @@ def calibrate(
     resampled = objective.resample(space.values(minima[0]), moves, draws, seed)
     points = refit(objective, minima, resampled.values, scheduler)
     refits = Draws(space.table(points), resampled.blocks)
-    found = profile(objective, minima[0])
-    wide = too_wide(space, refits.interval())
-    # A refit never moves along a direction that the error ignores, so its interval is no guide.
-    ignored = set(found.flat) - {*wide, *space.on_bound(minima[0])}
+    doubtful = {*loose(objective, minima[0]), *too_wide(space, refits.interval())}
+    # Refits do not leave a bound, nor move along a direction that the error ignores.
+    stuck = {*doubtful, *space.on_bound(minima[0])} if draws else set()
 
     fitted_model = build_model(objective, minima[0])
     params = parameter_values(fitted_model, ("dynamics",))
     on_bound = tuple(name for name in params.index if name in space.on_bound(minima[0]))
-    unidentified = tuple(name for name in params.index if name in (*found.loose, *wide))
+    unidentified = tuple(name for name in params.index if name in doubtful)
     advice = "Add longer and shorter maturities, or fix one of these parameters."
     result = Calibration(
         model=fitted_model,
@@ -138,7 +137,7 @@ def calibrate(
         days_used=len(moves),
         _free=tuple(space.names),
         _draws=refits,
-        _ranges={p.name: (p.lower, p.upper) for p in space.free if p.name in ignored},
+        _ranges=ranges_as_good(objective, minima[0], stuck),
     )
     return dataclasses.replace(
         result,

@@ -10,6 +10,7 @@ from hindvol._core.errors import caution
 from hindvol._core.result import Result
 from hindvol.estimators._bootstrap import Uncertainty
 from hindvol.estimators._calibration._resampling import Draws
+from hindvol.estimators._calibration._space import Ranges
 from hindvol.models._model import Model
 
 
@@ -25,16 +26,22 @@ class FittedModel(Result):
     _free: tuple[str, ...]
     _draws: Draws | Uncertainty
     """Of the free parameters."""
-    _ranges: dict[str, tuple[float, float]] = dataclasses.field(default_factory=dict)
-    """The whole range of each parameter that the error does not depend on."""
+    _ranges: Ranges = dataclasses.field(default_factory=dict)
+    """For parameters that resampling says too little about, the values that fit about as well."""
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
-        """The interval (lower, upper) of each parameter; NaN for a fixed one."""
+        """The interval (lower, upper) of each parameter; NaN if it is fixed or held by a bound.
+
+        For one on a bound or not identified, it takes in all values that fit about as well.
+        """
         interval = self._draws.interval(level)
         ends = np.column_stack([interval.lower, interval.upper])
         table = pd.DataFrame(ends, list(self._free), ["lower", "upper"])
-        for name, whole_range in self._ranges.items():
-            table.loc[name] = whole_range
+        for name, (least, most) in self._ranges.items():
+            lower, upper = table.loc[name]
+            table.loc[name] = np.fmin(lower, least), np.fmax(upper, most)
+        # An interval of no width on a bound would read as certainty.
+        table[table.index.isin(self.on_bound) & np.isclose(table["lower"], table["upper"])] = np.nan
         return table.reindex(self.params.index)
 
     def summary(self) -> pd.DataFrame:

@@ -12,6 +12,8 @@ from hindvol.estimators._calibration._solver import Array
 from hindvol.estimators._inputs import as_history, tenors
 from hindvol.estimators._sample import (
     LEAST_CHANGES,
+    MISSING,
+    NON_POSITIVE,
     PERIODS_PER_YEAR,
     Sampling,
     describe_left_out,
@@ -97,7 +99,8 @@ def curve_moves(
         f"Uses the {whole.sum():,} {sampling} changes from {previous[0]:%Y-%m-%d} to "
         f"{current[-1]:%Y-%m-%d} that have all of {tenors(sample.columns[kept])}."
     )
-    left_out = sample.left_out.iloc[kept]
+    left_out = sample.left_out.drop(columns=[MISSING, NON_POSITIVE], errors="ignore")
+    left_out["a maturity is missing or not positive"] = (~whole).sum()
     lost = describe_left_out(left_out.loc[:, left_out.any()])
     return Moves(
         sample.columns[kept].to_numpy(),

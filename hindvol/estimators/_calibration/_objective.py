@@ -4,11 +4,11 @@ Moments are packed in one vector: the variance of each maturity, then the covari
 """
 
 import dataclasses
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
-from hindvol._core.errors import InputError
+from hindvol._core.settings import check_choice
 from hindvol.estimators._calibration._moves import Moves
 from hindvol.estimators._calibration._observed import daily_weights, shifted_maturities
 from hindvol.estimators._calibration._resampling import Draws, resampled_means
@@ -63,10 +63,8 @@ class Objective:
 
     @classmethod
     def of(cls, space: Space, moves: Moves, target: Target, curve: Curve) -> "Objective":
-        if target not in ("covariances", "variances"):
-            raise InputError(f"target must be covariances or variances, not {target!r}.")
-        if curve not in ("observed", "flat"):
-            raise InputError(f"curve must be observed or flat, not {curve!r}.")
+        check_choice("target", target, get_args(Target))
+        check_choice("curve", curve, get_args(Curve))
         pairs, shocks = Pairs.of(len(moves.maturities)), moves.shocks
         realized = (shocks.T @ shocks)[pairs.rows, pairs.columns] / len(moves)
         level = 1 / np.mean(1 / moves.before, axis=0)

@@ -185,6 +185,7 @@ def _ranking_table(scores: dict[str, _Score], spaces: dict[str, Space]) -> pd.Da
         gain_upper=interval.upper,
         verdict=verdict,
     )
+    table.loc[_RIVAL, ["gain", "gain_lower", "gain_upper"]] = np.nan
     return table.sort_values("rank", kind="stable")
 
 

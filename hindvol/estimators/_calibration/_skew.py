@@ -16,11 +16,11 @@ from hindvol.estimators._calibration._fitted import (
     parameter_values,
     parameter_warnings,
 )
-from hindvol.estimators._calibration._identification import too_wide
+from hindvol.estimators._calibration._identification import RESOLUTION, too_wide
 from hindvol.estimators._calibration._resampling import DRAWS, Draws, check_draws, resampled_means
 from hindvol.estimators._calibration._skew_units import Units, curve_effects
 from hindvol.estimators._calibration._solver import Array, Rows, descend, search
-from hindvol.estimators._calibration._space import Bounds, Fixed, Space
+from hindvol.estimators._calibration._space import Bounds, Fixed, Ranges, Space
 from hindvol.estimators._calibration._spot_space import SpotSpace
 from hindvol.estimators._estimate import Estimate, identity
 from hindvol.estimators._inputs import as_history, tenors
@@ -117,7 +117,9 @@ def fit_skew(
     free = [names.index(name) for name in space.names]
     refits = Draws(found[1:, free], gaps.blocks)
     on_bound = tuple(names[i] for i in free if spot_space.on_bound(best)[i])
-    unidentified = too_wide(space, refits.interval())
+    unseen = _unseen(space, (mean_skews[0] * weights)[free])
+    wide = too_wide(space, refits.interval())
+    unidentified = tuple(name for name in space.names if name in (*unseen, *wide))
     realized = _realized(spot, atm_vol, history, calendar, seed)
     fitted = _skew_table(history, best @ mean_skews[0], used, seed)
     error = float(np.linalg.norm(weights * fitted["residual"]))
@@ -137,6 +139,7 @@ def fit_skew(
         ),
         _free=tuple(space.names),
         _draws=refits,
+        _ranges=unseen,
     )
 
 
@@ -198,6 +201,16 @@ def _solve(space: SpotSpace, units: Array, targets: Array, weights: Array) -> Ar
     return correlations
 
 
+def _unseen(space: Space, units: Array) -> Ranges:
+    """The range of each free correlation whose effect on the skew the others can undo."""
+    ranges = {}
+    for row, parameter in enumerate(space.free):
+        others = np.delete(units, row, axis=0)
+        if np.linalg.norm(units[row] - units[row] @ np.linalg.pinv(others) @ others) < RESOLUTION:
+            ranges[parameter.name] = (parameter.lower, parameter.upper)
+    return ranges
+
+
 def _as_model(model: Model | Calibration) -> Model:
     if isinstance(model, FittedModel):
         return model.model
@@ -235,7 +248,7 @@ def _long_enough(history: pd.DataFrame) -> pd.DataFrame:
 
 def _used_maturities(years: Array, leave_out: Maturities, free: int, name: str) -> np.ndarray:
     left = as_maturities(leave_out) if np.size(leave_out) else np.empty(0)  # type: ignore[arg-type]
-    used = ~np.isclose(years[:, None], left).any(axis=1)
+    used = np.isclose(years[:, None], left).sum(axis=1) == 0
     if used.sum() < max(free, 1):
         raise InsufficientDataError(
             f"Fitting the spot correlations of the {name} model needs the skew at {max(free, 1)} "

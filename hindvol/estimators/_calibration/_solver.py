@@ -35,7 +35,8 @@ def spread_points(count: int, dimension: int) -> Array:
     ratio = 2.0
     for _ in range(40):
         ratio = (1 + ratio) ** (1 / (dimension + 1))
-    return (0.5 + np.outer(np.arange(count), ratio ** -np.arange(1.0, dimension + 1))) % 1
+    steps = ratio ** -np.arange(1.0, dimension + 1)
+    return np.mod(0.5 + np.outer(np.arange(count), steps), 1)
 
 
 def costs_at(residuals: Residuals, points: Array, rows: Rows) -> Array:

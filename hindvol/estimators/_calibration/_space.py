@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hindvol._core.errors import InputError
+from hindvol._core.settings import check_choice
 from hindvol.estimators._calibration._solver import Array
 from hindvol.models._model import Model, model_class
 from hindvol.models._parameters import Parameter
@@ -15,6 +16,7 @@ from hindvol.models._parameters import Parameter
 Fixed = Mapping[str, float]
 Bounds = Mapping[str, tuple[float | None, float | None]]
 Values = dict[str, Any]
+Ranges = dict[str, tuple[float, float]]
 
 _ON_BOUND = 1e-5
 # A logarithmic scale is shifted by this much, so that a user's bound may be zero.
@@ -42,11 +44,7 @@ class Space:
         declared = {parameter.name: parameter for parameter in model.parameters()}
         fixed, bounds = dict(fixed or {}), dict(bounds or {})
         for name in (*fixed, *bounds):
-            if name not in declared:
-                raise InputError(
-                    f"The {model.name} model has no parameter {name!r}. "
-                    f"Choose from {', '.join(declared)}."
-                )
+            check_choice(f"{model.name} parameter", name, list(declared))
         for name, value in fixed.items():
             declared[name]._check(value, model.name)
         for name, ends in bounds.items():
@@ -74,7 +72,7 @@ class Space:
             if parameter.name in ordered[1:]:
                 above = values.get(ordered[ordered.index(parameter.name) - 1], upper)
                 upper = np.minimum(upper, above)
-            values[parameter.name] = _between(parameter, upper, points[..., axis])
+            values[parameter.name] = between(parameter, upper, points[..., axis])
         return values
 
     def table(self, points: Array) -> Array:
@@ -98,7 +96,8 @@ def as_model_class(model: str | type[Model]) -> type[Model]:
     )
 
 
-def _between(parameter: Parameter, upper: Any, share: Array) -> Array:
+def between(parameter: Parameter, upper: Any, share: Array) -> Array:
+    """The value that lies this share of the way to ``upper``, on the parameter's own scale."""
     lower = parameter.lower
     if parameter.log:
         ratio = (upper + _LOG_SHIFT) / (lower + _LOG_SHIFT)

@@ -33,7 +33,7 @@ class SpotSpace:
         limits = np.array([ranges[name] for name in names], dtype=float)
         order = np.argsort(limits[:, 1] - limits[:, 0], kind="stable").tolist()
         ordered = factor_correlations[:, order][:, :, order] + _JITTER * np.eye(len(order))
-        return cls(order, limits[order], np.linalg.cholesky(ordered))
+        return cls(order, limits[order], np.linalg.cholesky(ordered).astype(float))
 
     def correlations(self, points: Array, rows: np.ndarray) -> Array:
         """Correlations (n, k, factors), in the model's order, at points of the same shape."""

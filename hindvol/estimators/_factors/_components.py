@@ -9,6 +9,7 @@ import pandas as pd
 
 from hindvol._core.errors import InputError
 from hindvol._core.result import Result
+from hindvol._core.settings import check_choice
 from hindvol.data._calendars import Calendar
 from hindvol.estimators._bootstrap import SEED, Uncertainty, bootstrap
 from hindvol.estimators._calibration._moves import curve_moves
@@ -83,8 +84,7 @@ def principal_components(
     >>> bool(result.shares[[1, 2]].sum() > 0.99)  # the simulated market has two factors
     True
     """
-    if changes not in ("variance", "log"):
-        raise InputError(f"changes must be variance or log, not {changes!r}.")
+    check_choice("kind of changes", changes, ("variance", "log"))
     if not (isinstance(components, int | np.integer) and components >= 1):
         raise InputError(f"components must be a whole number of at least 1, not {components!r}.")
     moves = curve_moves(

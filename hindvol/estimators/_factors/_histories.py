@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from hindvol._core.conventions import TRADING_DAYS
+from hindvol._core.conventions import TRADING_DAYS, tenor_label
 from hindvol._core.errors import InputError, caution
 from hindvol._core.result import Result
+from hindvol._core.settings import check_choice
 from hindvol.data._calendars import Calendar, sessions
 from hindvol.estimators._bootstrap import SEED
 from hindvol.estimators._calibration._fitted import parameter_warnings
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 _LAGS = {"z1": 60, "z2": 200, "z1 - z2": 60}
 _POOR_FIT = 0.1
 _NEAR_ZERO = 0.05
+_LEAST_DECAY_SEEN = 0.25
 _IMPLIED_BY = {
     "z1 volatility": "short_vol",
     "z2 volatility": "long_vol",
@@ -100,11 +102,8 @@ def factor_histories(
     >>> bool(result["z1 volatility"] > result["z2 volatility"])
     True
     """
-    if others := set(fixed or {}) - set(CURVE_PARAMETERS):
-        raise InputError(
-            f"The curve has no parameter {min(others)!r}. "
-            f"Choose from {', '.join(CURVE_PARAMETERS)}."
-        )
+    for name in (*(fixed or {}), *(bounds or {})):
+        check_choice("curve parameter", name, CURVE_PARAMETERS)
     space = Space.of(DoubleLognormal, CURVE_PARAMETERS, fixed, bounds)
     moves = curve_moves(
         vs_variance,
@@ -141,6 +140,7 @@ def factor_histories(
         notes=(*moves.notes, *_notes(params, space, error), *(options.notes if options else ())),
         warnings=(
             *parameter_warnings(DoubleLognormal(**values), space.on_bound(point), (), ""),
+            *_slow_warning(space, params, moves.maturities[-1]),
             *_near_zero_warning(factors),
             *_span_warning(moves, decays["z2"].rate),
             *_misfit_warning(error),
@@ -211,6 +211,17 @@ def _notes(params: pd.Series, space: Space, error: float) -> list[str]:
         "z1 carries the slow factor as well as the fast one, so over a long history it is the "
         "decay of z1 - z2 that compares with κ.",
     ]
+
+
+def _slow_warning(space: Space, params: pd.Series, longest: float) -> list[str]:
+    is_free = {"long_reversion", "long_variance"} <= set(space.names)
+    if not (is_free and params["long_reversion"] * longest < _LEAST_DECAY_SEEN):
+        return []
+    text = (
+        f"Curves that end at {tenor_label(longest)} are too short to tell c from the long-run "
+        "volatility, so neither should be relied on."
+    )
+    return [caution(text)]
 
 
 def _near_zero_warning(factors: pd.DataFrame) -> list[str]:

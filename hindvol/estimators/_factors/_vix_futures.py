@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from hindvol._core.errors import InputError, InsufficientDataError
+from hindvol._core.errors import InsufficientDataError
 from hindvol._core.parallel import Progress, parallel_map
 from hindvol._core.result import Result
+from hindvol._core.settings import check_choice
 from hindvol.estimators._bootstrap import SEED
 from hindvol.estimators._calibration._resampling import DRAWS, resampled_means
 from hindvol.estimators._calibration._solver import Array, Residuals, Rows, descend, search
@@ -147,8 +148,7 @@ def _contracts(futures: pd.DataFrame) -> pd.DataFrame:
 
 
 def _sampled(dates: pd.DatetimeIndex, sampling: Sampling) -> pd.DatetimeIndex:
-    if sampling not in PERIODS_PER_YEAR:
-        raise InputError(f"sampling must be daily, weekly or monthly, not {sampling!r}.")
+    check_choice("sampling", sampling, list(PERIODS_PER_YEAR))
     if sampling != "daily":
         dates = dates[np.diff(period_numbers(dates, sampling), append=np.inf) > 0]
     if len(dates) < 2:

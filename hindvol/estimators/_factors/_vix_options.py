@@ -8,6 +8,7 @@ import pandas as pd
 
 from hindvol._core.conventions import CALENDAR_DAYS
 from hindvol._core.errors import InputError, caution
+from hindvol._core.settings import check_choice
 from hindvol.estimators._bootstrap import SEED, Uncertainty, jackknife_error
 from hindvol.estimators._calibration._fitted import FittedModel, parameter_warnings
 from hindvol.estimators._calibration._identification import too_wide
@@ -90,15 +91,13 @@ def fit_vix_options(
     >>> bool(fit.params["short_vol"] > fit.params["long_vol"])
     True
     """
-    if others := {*(fixed or {}), *(bounds or {})} - set(_BOUNDS):
-        raise InputError(
-            f"This fit has no parameter {min(others)!r}. Choose from {', '.join(_BOUNDS)}."
-        )
+    for name in (*(fixed or {}), *(bounds or {})):
+        check_choice("parameter", name, list(_BOUNDS))
     ranges = {name: ends for name, ends in _BOUNDS.items() if name not in (fixed or {})}
     space = Space.of(DoubleLognormal, _BOUNDS, fixed, {**ranges, **(bounds or {})})
     space.require_free()
     rows = _slices(smiles)
-    full = full_dates(rows, _LEAST_EXPIRIES, 1, "VIX options between a week and a year")
+    full = full_dates(rows, _LEAST_EXPIRIES, 1, "VIX options (a week to a year out)")
     picks = np.unique(np.linspace(0, len(full) - 1, _MOST_DATES).round().astype(int))
     strips = Strips.of(rows, full[picks])
     problem = _Problem(space, strips, draw_normals(strips, _PATHS, seed))

@@ -53,7 +53,8 @@ def first_order(values: Values, strips: Strips, convexity: Array) -> FirstOrder:
     rest = level * (1 - first - second)
     short, mid = _positive_regression(first * scale, second * scale, (market - rest) * scale)
     mean = rest + short * first + mid * second
-    curve, variance = RevertingCurve(short, mid, level, fast, slow), 0.0
+    curve = RevertingCurve(short, mid, level, fast, slow)  # type: ignore[arg-type]
+    variance = 0.0
     for node, weight in zip((_NODES + 1) / 2, _WEIGHTS / 2, strict=True):
         # The lag is T × node², which puts nodes where the fast factor acts.
         lag = years * node**2

@@ -189,11 +189,12 @@ def _fit_curves(space: Space, strips: Strips, rows: Rows) -> Array:
         _residuals(space, strips),
         starts.reshape(-1, len(space.free)),
         rows.repeat(len(_START_VOLS)),
-        iterations=30,
+        iterations=12,
         tolerance=1e-3,
     )
     best = moved.costs.reshape(len(rows), -1).argmin(axis=1)
-    return moved.points.reshape(starts.shape)[np.arange(len(rows)), best]
+    leaders = moved.points.reshape(starts.shape)[np.arange(len(rows)), best]
+    return descend(_residuals(space, strips), leaders, rows, iterations=80, tolerance=2e-4).points
 
 
 def _carried_prices(space: Space, strips: Strips, points: Array) -> Array:

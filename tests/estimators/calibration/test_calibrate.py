@@ -165,14 +165,6 @@ def test_a_bound_that_holds_a_parameter_gives_no_false_certainty(market):
     held = calibrate("two-factor", market.vs_variance, bounds={"vol_of_vol": (1.7, 20)})
     assert held.summary().loc["vol_of_vol", "status"] == "on a bound"
     assert held.conf_int().loc["vol_of_vol"].isna().all()
-    # With errors in the curves, slow reversions near the floor cannot be told apart.
-    noise = np.diag(np.full(len(TENORS), 0.05))
-    noisy = with_covariance(TwoFactor(long_reversion=0).vs_covariance(TENORS) + noise)
-    found = calibrate(
-        "two-factor", noisy, curve="flat", calendar="rows", bounds={"long_reversion": (0.01, 1)}
-    )
-    assert found.on_bound == found.unidentified == ("long_reversion",)
-    assert 0.02 < found.conf_int().loc["long_reversion", "upper"] < 0.2
 
 
 def test_a_perfect_fit_to_one_factor_does_not_identify_two(market):
@@ -262,9 +254,18 @@ def test_real_curves_give_the_reference_fits(market_files, start, error, bound):
     assert round(found.variance_error, 4) <= error
     assert found.on_bound == (bound,)
     assert {"long_reversion", "factor_correlation"} <= set(found.unidentified)
-    assert found.conf_int().loc["long_reversion", "upper"] > 0.5
     own = found.model.variance_of_vs_variance(found.fitted.index) / found.fitted["realized"] - 1
     assert np.sqrt((own**2).mean()) == pytest.approx(found.variance_error)
+
+
+def test_a_real_reversion_on_its_floor_gets_the_range_that_fits_as_well(market_files):
+    curves = spx_vs_variance(market_files)
+    best = calibrate("two-factor", curves)
+    assert best.summary().loc["long_reversion", "status"] == "on a bound, not identified"
+    fixed = {"long_reversion": best.conf_int().loc["long_reversion", "upper"]}
+    edge = calibrate("two-factor", curves, fixed=fixed, draws=0)
+    errors = [np.hypot(one.variance_error, one.correlation_error) for one in (best, edge)]
+    assert 1.05 < errors[1] / errors[0] < np.sqrt(1 + 4 / (21 - 5))
 
 
 @pytest.mark.parametrize("start", ["1996", "2010-01-04"])

@@ -10,6 +10,14 @@ from ._correlation import CorrelationEstimate as CorrelationEstimate
 from ._correlation import vs_correlation as vs_correlation
 from ._cross_index import cross_index_correlation as cross_index_correlation
 from ._estimate import Estimate as Estimate
+from ._factors._components import PrincipalComponents as PrincipalComponents
+from ._factors._components import principal_components as principal_components
+from ._factors._histories import FactorHistories as FactorHistories
+from ._factors._histories import factor_histories as factor_histories
+from ._factors._vix_futures import VixFuturesFit as VixFuturesFit
+from ._factors._vix_futures import fit_vix_futures as fit_vix_futures
+from ._factors._vix_options import VixOptionsFit as VixOptionsFit
+from ._factors._vix_options import fit_vix_options as fit_vix_options
 from ._power_law import DecayEstimate as DecayEstimate
 from ._spot_vol import realized_skew as realized_skew
 from ._spot_vol import realized_ssr as realized_ssr

@@ -43,7 +43,7 @@ def sample_warnings(sample: Sample, uncertainty: Uncertainty) -> tuple[str, ...]
             f"{sample.sampling} changes. Below {_SHORT_SAMPLE[sample.sampling]} it may hold no "
             "large move, and the interval is then too narrow."
         )
-    elif _lacks_a_slow_cycle(sample):
+    elif _has_long_maturity(sample) and _whole_years(sample) < _YEARS_FOR_LONG_MATURITIES:
         messages.append(
             f"Less than {_YEARS_FOR_LONG_MATURITIES} years hold about one cycle of long-dated vol, "
             "so intervals that involve six months and beyond can be too narrow."
@@ -93,6 +93,21 @@ def level_warning(sample: Sample, name: str) -> list[str]:
     return [caution(message)]
 
 
+def long_maturity_warning(sample: Sample) -> list[str]:
+    """For estimates that grow with spot vol over long-dated vol, a ratio that swings widely.
+
+    Shorter samples already have the general warning on long maturities.
+    """
+    is_brief = _YEARS_FOR_LONG_MATURITIES <= _whole_years(sample) < _YEARS_FOR_A_LEVEL
+    if not (is_brief and _has_long_maturity(sample)):
+        return []
+    message = (
+        "At six months and beyond, this estimate depends on how many crises the sample holds. "
+        f"With under {_YEARS_FOR_A_LEVEL} years its interval there is somewhat too narrow."
+    )
+    return [caution(message)]
+
+
 def where(labels: pd.Index, chosen: np.ndarray) -> str:
     """`` at 1m, 3m`` for a sentence, or no text if every row is meant."""
     if chosen.all():
@@ -109,7 +124,9 @@ def row_name(label: object) -> str:
     return tenor_label(label) if isinstance(label, float) else str(label).replace("_", " ")
 
 
-def _lacks_a_slow_cycle(sample: Sample) -> bool:
-    has_long_maturity = sample.columns.name == "maturity" and sample.columns[-1] >= _LONG_MATURITY
-    years = sample.used.max() / sample.periods_per_year
-    return has_long_maturity and round(years) < _YEARS_FOR_LONG_MATURITIES
+def _has_long_maturity(sample: Sample) -> bool:
+    return sample.columns.name == "maturity" and sample.columns[-1] >= _LONG_MATURITY
+
+
+def _whole_years(sample: Sample) -> int:
+    return round(sample.used.max() / sample.periods_per_year)

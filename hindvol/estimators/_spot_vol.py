@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hindvol._core.conventions import POINTS_95_105, TRADING_DAYS, tenor_label
-from hindvol._core.errors import InputError, caution
+from hindvol._core.errors import InputError, InsufficientDataError, caution
 from hindvol.data._calendars import Calendar
 from hindvol.estimators._bootstrap import SEED, Blocks, jackknife_error
 from hindvol.estimators._estimate import (
@@ -31,13 +31,14 @@ from hindvol.estimators._power_law import (
     decay_exponent,
     maturities_to_fit,
 )
-from hindvol.estimators._reliability import level_warning, where
+from hindvol.estimators._reliability import level_warning, long_maturity_warning, where
 from hindvol.estimators._resampling import Resampling
 from hindvol.estimators._sample import Sample, pair_up
 
 SKEW_POINTS = 100 * POINTS_95_105
 SKEW_AXIS = "95/105 skew (vol points)"
 _LEAST_ERRORS_FROM_ZERO = 2.0
+_MOST_SHARE_OF_OTHER_SIGN = 0.1
 _HIGH_KURTOSIS = 4.5
 
 
@@ -74,8 +75,10 @@ def realized_ssr(
         Resampling(seed, scheduler),
         notes=(f"The spot/vol covariance is divided by the skew times the {variance}.",),
     )
-    flat = _flat_skew_warning(sample.columns, sample.before["skew"], weight)
-    return also_warning(estimate, *(flat if flat or short else _fat_tail_warning(sample)))
+    warnings = _unsigned_warning(sample, weight)
+    if not warnings:
+        warnings = long_maturity_warning(sample) if short else _fat_tail_warning(sample)
+    return also_warning(estimate, *warnings)
 
 
 def realized_skew(
@@ -175,6 +178,7 @@ def spot_vol_covariance(
     return replace(
         scaled,
         value=scaled.value * mean_level,
+        warnings=(*scaled.warnings, *long_maturity_warning(sample)),
         _uncertainty=replace(scaled._uncertainty, factor=mean_level),
         _history=MeanHistory(sample.current, terms, identity),
     )
@@ -215,7 +219,11 @@ def skew_decay(
     maturities, counted = sample.columns.to_numpy(), sample.counted(EXPONENT, complete).require()
     quantity = Quantity("Decay of the skew with maturity", "Exponent", implied="2 − SSR")
     resampling = Resampling(seed, scheduler)
-    flat = _flat_skew_warning(sample.columns, skews, skews)
+    if len(unsigned := unsigned_maturities(sample.frame(skews))):
+        raise InsufficientDataError(
+            f"The skew has no steady sign at {tenors(unsigned)}, so it follows no power law. "
+            "Choose a period or maturities in which it keeps one sign."
+        )
     estimate = estimate_from_means(
         quantity,
         counted,
@@ -235,7 +243,7 @@ def skew_decay(
             resampling,
             joint=True,
         )
-        fat_tails = [] if flat else _fat_tail_warning(sample)
+        fat_tails = _fat_tail_warning(sample)
         estimate = replace(
             estimate,
             implied=(estimate.value - difference.value).rename("implied"),
@@ -245,7 +253,6 @@ def skew_decay(
         )
     estimate = also_warning(
         estimate,
-        *flat,
         *level_warning(counted, "decay"),
     )
     return DecayEstimate(
@@ -253,6 +260,12 @@ def skew_decay(
         curve=curve_table(sample.frame(skews).mean(), estimate.value.item()),
         _curve_quantity=Quantity("Mean skew", SKEW_AXIS, SKEW_POINTS),
     )
+
+
+def unsigned_maturities(skew: pd.DataFrame) -> pd.Index:
+    """The maturities of a history at which the skew has no steady sign to divide by."""
+    values = skew.to_numpy()
+    return skew.columns[_lacks_a_sign(values, values)]
 
 
 def _smile_sample(
@@ -306,16 +319,23 @@ def _fat_tail_warning(sample: Sample) -> list[str]:
     return [caution(message)]
 
 
-def _flat_skew_warning(maturities: pd.Index, skew: np.ndarray, weight: np.ndarray) -> list[str]:
-    """Warn where the divisor ``weight`` may be zero because the skew takes both signs."""
-    blocks = Blocks.of(weight)
-    error = jackknife_error(blocks.leave_one_out())
-    both_signs = (skew > 0).any(axis=0) & (skew < 0).any(axis=0)
-    flat = both_signs & (np.abs(blocks.means()) < _LEAST_ERRORS_FROM_ZERO * error)
-    if not flat.any():
+def _unsigned_warning(sample: Sample, weight: np.ndarray) -> list[str]:
+    """Warn where the SSR's divisor, the sum of ``weight``, may be zero."""
+    unsigned = _lacks_a_sign(sample.before["skew"], weight)
+    if not unsigned.any():
         return []
     message = (
-        f"The skew changes sign and its mean cannot be told from zero{where(maturities, flat)}, "
-        "so neither a ratio to it nor its interval can be trusted."
+        f"The skew has no steady sign{where(sample.columns, unsigned)}, so neither a ratio to it "
+        "nor its interval can be trusted."
     )
     return [caution(message)]
+
+
+def _lacks_a_sign(skew: np.ndarray, summed: np.ndarray) -> np.ndarray:
+    """By maturity: the skew often changes sign, or does so enough for ``summed`` to cancel."""
+    blocks = Blocks.of(summed)
+    error = jackknife_error(blocks.leave_one_out())
+    may_cancel = np.abs(blocks.means()) < _LEAST_ERRORS_FROM_ZERO * error
+    rarer = np.minimum((skew > 0).sum(axis=0), (skew < 0).sum(axis=0))
+    is_often = rarer > _MOST_SHARE_OF_OTHER_SIGN * np.isfinite(skew).sum(axis=0)
+    return is_often | ((rarer > 0) & may_cancel)

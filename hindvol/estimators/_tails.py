@@ -20,7 +20,7 @@ from hindvol.estimators._bootstrap import (
 from hindvol.estimators._estimate import Estimate, Quantity
 from hindvol.estimators._history import Span, expected_count, has_elapsed, span_length
 from hindvol.estimators._inputs import as_spot
-from hindvol.estimators._reliability import where
+from hindvol.estimators._reliability import level_warning, where
 from hindvol.estimators._sample import count_table, pair_up, period_numbers
 from hindvol.estimators._tail_fits import (
     LARGEST_INDEX,
@@ -140,7 +140,10 @@ def student_tails(
         left_out=left_out,
         returns=returns.rename("return"),
         notes=(*notes, *sample.notes(left_out)),
-        warnings=_tail_warnings(uncertainty.value, used, conditional),
+        warnings=(
+            *_tail_warnings(uncertainty.value, used),
+            *([] if conditional else level_warning(sample, "unconditional tail")),
+        ),
         _quantity=Quantity(
             f"{'Conditional' if conditional else 'Unconditional'} Student tails", "Tail index μ"
         ),
@@ -190,7 +193,7 @@ def _fit(returns: np.ndarray, weights: np.ndarray, least: int) -> np.ndarray:
     return fits.reshape(len(weights), -1)
 
 
-def _tail_warnings(value: np.ndarray, used: np.ndarray, conditional: bool) -> tuple[str, ...]:
+def _tail_warnings(value: np.ndarray, used: np.ndarray) -> tuple[str, ...]:
     messages = []
     if used.min() < _SHORT_SIDE:
         messages.append(

@@ -133,6 +133,3 @@ def _strip_sample(settles: pd.DataFrame, count: int, calendar: Calendar) -> Samp
         left_out=count_table(counts, places),
         calendar=contracts.calendar,
     )
-
-
-_settles_by_expiry = settles_by_expiry

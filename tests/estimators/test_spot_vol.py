@@ -2,8 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from hindvol import InsufficientDataError
 from hindvol import estimators as est
 from hindvol.data import simulate_market
+from hindvol.estimators._spot_vol import unsigned_maturities
 from tests.estimators.histories import new_york_days, prices_from, zigzag
 
 
@@ -60,7 +62,11 @@ def test_a_skew_around_zero_warns():
     spot = zigzag()
     skew = pd.Series(0.3 * np.sin(np.arange(300) / 8), spot.index, name="1m")
     result = est.realized_ssr(spot, 0.2 + skew / 10, skew)
-    assert any("cannot be told from zero" in warning for warning in result.warnings)
+    assert any("no steady sign" in warning for warning in result.warnings)
+    history = pd.DataFrame({0.1: skew, 1.0: skew - 0.5})
+    assert unsigned_maturities(history).tolist() == [0.1]
+    with pytest.raises(InsufficientDataError, match=r"no steady sign at 0\.1y"):
+        est.skew_decay(history)
 
 
 def test_skews_of_opposite_signs_have_no_exponent():

@@ -33,8 +33,9 @@ class Check(Result):
 
     symbol: str
     findings: pd.DataFrame
-    """A row a finding: table, source, severity, kind, first, last, count, excluded, detail.
-    An ``error`` says that those days hold a wrong value. A ``notice`` needs no exclusion."""
+    """A row a finding, worst first: table, source, severity, kind, first, last, count, excluded,
+    detail. An ``error`` says that those days hold a wrong value.
+    A ``notice`` needs no exclusion."""
     checked: pd.DataFrame
     """A row a series: table, source, first, last, days."""
 
@@ -132,6 +133,8 @@ def gather(
                 extent = [found.first, found.last, found.count, found.is_error and is_gone]
                 rows.append([*place, *extent, found.detail])
     table = pd.DataFrame(rows, columns=_COLUMNS).astype({"count": int, "excluded": bool})
+    urgency = _is_harmful(table).astype(int) + (table["severity"] == ERROR)
+    table = table.iloc[np.argsort(-urgency.to_numpy(), kind="stable")].reset_index(drop=True)
     return Check(
         symbol=index.symbol,
         findings=table,
@@ -163,9 +166,14 @@ def _notes(findings: pd.DataFrame, series: int, calendar: str) -> tuple[str, ...
     return tuple(notes)
 
 
+def _is_harmful(findings: pd.DataFrame) -> pd.Series:
+    """Holiday rows are errors too, but no statistic takes them in."""
+    return (findings["severity"] == ERROR) & (findings["kind"] != Kind.HOLIDAY_ROW)
+
+
 def _warnings(symbol: str, findings: pd.DataFrame) -> list[str]:
     """One sentence a series on the errors that statistics would take in."""
-    is_harmful = (findings["severity"] == ERROR) & (findings["kind"] != Kind.HOLIDAY_ROW)
+    is_harmful = _is_harmful(findings)
     warnings = []
     for (table, source), own in findings[is_harmful & ~findings["excluded"]].groupby(
         ["table", "source"]

@@ -44,8 +44,7 @@ class Result(ABC):
         )
 
     def __repr__(self) -> str:
-        table = with_tenor_labels(self.summary()).to_string(float_format="{:.5g}".format)
-        return "\n".join([self.title, table, *self._remarks()])
+        return "\n".join([self.title, table_text(self.summary()), *self._remarks()])
 
     def _repr_html_(self) -> str:
         table = with_tenor_labels(self.summary()).to_html(float_format="{:.5g}".format, border=0)
@@ -54,6 +53,21 @@ class Result(ABC):
 
     def _remarks(self) -> list[str]:
         return [*self.notes, *(f"Warning: {warning}" for warning in self.warnings)]
+
+
+def table_text(table: pd.DataFrame, most_rows: int | None = None) -> str:
+    """A table for a terminal. One of more than ``most_rows`` shows its first and last rows."""
+    with pd.option_context("display.max_colwidth", None):
+        return with_tenor_labels(table).to_string(
+            float_format="{:.5g}".format,
+            index=not _is_row_count(table.index),
+            max_rows=most_rows,
+            min_rows=most_rows and most_rows // 2,
+        )
+
+
+def _is_row_count(index: pd.Index) -> bool:
+    return index.names == [None] and pd.api.types.is_integer_dtype(index)
 
 
 def with_tenor_labels(table: pd.DataFrame) -> pd.DataFrame:
@@ -71,8 +85,7 @@ def with_tenor_labels(table: pd.DataFrame) -> pd.DataFrame:
 
 def flat_table(table: pd.DataFrame) -> pd.DataFrame:
     """A table with its index as ordinary columns and with text for column names."""
-    is_row_count = table.index.names == [None] and pd.api.types.is_integer_dtype(table.index)
-    flat = table.reset_index(drop=is_row_count)
+    flat = table.reset_index(drop=_is_row_count(table.index))
     if table.columns.name == "maturity":
         flat.columns = [tenor_label(c) if isinstance(c, float) else c for c in flat.columns]
     flat.columns = [

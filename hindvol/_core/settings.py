@@ -36,7 +36,9 @@ def from_settings(
     names = {(spelling or {}).get(name, name): name for name in parameters}
     for key, value in settings.items():
         check_choice(f"setting of {where} called", key, list(names))
-        if not _fits(value, hints[names[key]]):
+        if typing.get_origin(hints[names[key]]) is typing.Literal:
+            check_choice(key, value, typing.get_args(hints[names[key]]))
+        elif not _fits(value, hints[names[key]]):
             raise InputError(f"In {where}, {key} cannot be {value!r}. Check its type and quotes.")
     for key, name in names.items():
         if key not in settings and parameters[name].default is inspect.Parameter.empty:

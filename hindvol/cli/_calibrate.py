@@ -1,0 +1,139 @@
+"""Commands that fit models to history."""
+
+from typing import Any
+
+import click
+
+import hindvol
+from hindvol.cli import _options as options
+from hindvol.cli._options import Selection
+from hindvol.cli._output import Output, output, progress_bar
+
+_fitting = options.together(
+    options.selection,
+    options.maturities,
+    click.option("--atm", is_flag=True, help="Let ATM variance stand in for VS variance."),
+    click.option(
+        "--target",
+        type=click.Choice(["covariances", "variances"]),
+        help="With or without the covariances between maturities.  [default: covariances]",
+    ),
+    click.option(
+        "--curve",
+        type=click.Choice(["observed", "flat"]),
+        help="The VS curve that the model is taken on.  [default: observed]",
+    ),
+    options.sampling,
+    options.seed,
+)
+
+
+def _range(text: str) -> tuple[float | None, float | None]:
+    lower, upper = (float(end) if end else None for end in text.split(":"))
+    return lower, upper
+
+
+def _history(data: Selection, maturities: Any, atm: bool) -> tuple[Any, dict[str, Any]]:
+    """The history to fit, and the keywords that give it to a fit."""
+    history = data.smiles(maturities) if atm else data.vs_curves(maturities)
+    name = "atm_vol" if atm else "vs_variance"
+    keywords = {"calendar": history.calendar, "scheduler": data.scheduler}
+    return history, {name: getattr(history, name), **keywords}
+
+
+@click.command()
+@click.argument("model")
+@_fitting
+@options.pairs("--fix", "fixed", convert=float, help="Hold a parameter at a value.")
+@options.pairs("--bound", "bounds", convert=_range, value="LOW:HIGH", help="Keep one in a range.")
+@click.option("--skew", is_flag=True, help="Also fit spot/vol correlations, and compare the SSR.")
+@click.option("--rolling", metavar="WINDOW", help="Fit each window of this length, like 2y.")
+@click.option("--step", metavar="TIME", help="Between rolling windows.  [default: 6m]")
+@output
+def calibrate(
+    model: str,
+    data: Selection,
+    maturities: Any,
+    atm: bool,
+    skew: bool,
+    rolling: str | None,
+    step: str | None,
+    output: Output,
+    **settings: Any,
+) -> None:
+    """Fit a model to the realized variance of VS variance.
+
+    MODEL is two-factor, heston, balland, double-lognormal, double-heston, delayed-heston or
+    power-law. No starting point is needed.
+
+    \b
+    Examples:
+      hindvol calibrate two-factor SPX --fix long_reversion=0.3 --skew
+      hindvol calibrate balland SPX --rolling 2y
+    """
+    if (step and not rolling) or (skew and rolling):
+        raise click.UsageError("--step goes with --rolling, and --skew does not.")
+    kind = hindvol.models.model_class(model)
+    history, keywords = _history(data, maturities, atm)
+    if rolling:
+        settings |= {"seed": None, "window": rolling, "step": step}
+        fits = hindvol.estimators.calibrate_rolling(
+            kind, progress=progress_bar("Fitting"), **keywords, **options.given(settings)
+        )
+        output.show(fits, history, more={"parameters": fits.params})
+    elif skew:
+        _with_skew(kind, data, maturities, history, keywords, options.given(settings), output)
+    else:
+        output.show(
+            hindvol.estimators.calibrate(kind, **keywords, **options.given(settings)), history
+        )
+
+
+def _with_skew(
+    kind: Any,
+    data: Selection,
+    maturities: Any,
+    history: Any,
+    keywords: dict[str, Any],
+    settings: dict[str, Any],
+    output: Output,
+) -> None:
+    of_spot = {parameter.name for parameter in kind.parameters() if parameter.role == "spot"}
+    spot_settings = {
+        option: {name: settings[option].pop(name) for name in of_spot & set(settings[option])}
+        for option in ("fixed", "bounds")
+    }
+    fit = hindvol.estimators.calibrate(kind, **keywords, **settings)
+    smiles = data.smiles(maturities)
+    result = hindvol.estimators.fit_skew(
+        fit,
+        smiles.skew,
+        spot=smiles._spot(),
+        atm_vol=smiles.atm_vol,
+        leave_out=smiles.unreliable,
+        calendar=smiles.calendar,
+        **options.given({"seed": settings.get("seed"), **spot_settings}),
+    )
+    output.show(
+        fit, history, smiles, result, more={f"skew_{k}": v for k, v in result.tables().items()}
+    )
+
+
+@click.command()
+@_fitting
+@options.listed("--models", "[default: all]")
+@click.option("--folds", type=int, help="Periods to score on.  [default: 3]")
+@output
+def rank(data: Selection, maturities: Any, atm: bool, output: Output, **settings: Any) -> None:
+    """Rank the models on data after their fitting window.
+
+    \b
+    Example:
+      hindvol rank SPX --models two-factor,heston,power-law
+    """
+    history, keywords = _history(data, maturities, atm)
+    progress = progress_bar("Fitting")
+    ranking = hindvol.estimators.rank_models(
+        progress=progress, **keywords, **options.given(settings)
+    )
+    output.show(ranking, history)

@@ -1,0 +1,265 @@
+"""The estimate commands: one a realized statistic."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import click
+
+import hindvol
+from hindvol.cli import _options as options
+from hindvol.cli._options import Selection
+from hindvol.cli._output import Output, output, progress_bar
+
+
+@click.group(cls=options.OrderedGroup)
+def estimate() -> None:
+    """A realized statistic, with its 95% interval.
+
+    Values are decimals: a vol of 0.2 is 20%.
+
+    \b
+    Example:
+      hindvol estimate ssr SPX --rolling 3m --export ssr
+    """
+
+
+@dataclass(frozen=True)
+class _Display:
+    """How to show an estimate."""
+
+    output: Output
+    rolling: str | None = None
+    ewm: str | None = None
+
+    def show(self, result: Any, *sources: Any) -> None:
+        spans = {"rolling": self.rolling, "ewm": self.ewm}
+        histories = {
+            name: getattr(result, name)(int(span) if span.isdigit() else span).dropna(how="all")
+            for name, span in options.given(spans).items()
+        }
+        self.output.show(result, *sources, more=histories)
+
+
+_display = options.together(
+    output,
+    options.gathered(
+        "display",
+        _Display,
+        ["output", "rolling", "ewm"],
+        click.option("--rolling", metavar="WINDOW", help="Add a history: like 3m, or 63 for days."),
+        click.option("--ewm", metavar="HALF-LIFE", help="Add an exponentially weighted history."),
+    ),
+)
+
+
+def _statistic(name: str, *extra: options.Decorator, example: str = "") -> options.Decorator:
+    def register(function: Callable[..., None]) -> click.Command:
+        text = inspect.cleandoc(function.__doc__ or "")
+        text += f"\n\n\b\nExample:\n  hindvol estimate {name} SPX {example}".rstrip()
+        command = options.together(options.selection, *extra)(function)
+        return estimate.command(name, help=text)(command)
+
+    return register
+
+
+def _keywords(data: Selection, settings: dict[str, Any]) -> dict[str, Any]:
+    calendar = data.store.calendar(data.symbol)
+    return {"calendar": calendar, "scheduler": data.scheduler, **options.given(settings)}
+
+
+_OF_CURVES = (options.maturities, options.sampling, options.seed, _display)
+_OF_SMILES = (options.maturities, options.seed, _display)
+
+
+@_statistic("variance", *_OF_SMILES, example="--maturities 1m,1y")
+def _variance(data: Selection, maturities: Any, display: _Display, **settings: Any) -> None:
+    """Realized variance against the VS strike.
+
+    With no VS curves stored, it is the realized variance alone.
+    """
+    keywords = _keywords(data, settings)
+    try:
+        curves = data.vs_curves(maturities)
+    except hindvol.InsufficientDataError as error:
+        if maturities:
+            raise
+        prices = data.prices()
+        result = hindvol.estimators.realized_variance(prices, **keywords)
+        display.show(replace(result, notes=(*result.notes, f"No strikes. {error}")), prices)
+    else:
+        result = hindvol.estimators.realized_variance(
+            curves._spot(), curves.vs_variance, **keywords
+        )
+        display.show(result, curves)
+
+
+def _of_curves(name: str, function: str, text: str) -> None:
+    def command(data: Selection, maturities: Any, display: _Display, **settings: Any) -> None:
+        curves, estimator = data.vs_curves(maturities), getattr(hindvol.estimators, function)
+        display.show(estimator(curves.vs_variance, **_keywords(data, settings)), curves)
+
+    command.__doc__ = text
+    _statistic(name, *_OF_CURVES, example="--sampling weekly")(command)
+
+
+_of_curves("vs-variance", "variance_of_vs_variance", "Variance of VS variance, by maturity.")
+_of_curves("vol-of-vol", "vol_of_vs_vol", "Vol of VS vol, by maturity.")
+_of_curves("vol-of-vol-decay", "vol_of_vol_decay", "The power law of the vol of VS vol.")
+_of_curves("vs-correlation", "vs_correlation", "Correlations of VS variances across maturities.")
+
+
+@_statistic("ssr", click.option("--short", is_flag=True, help="The short form."), *_OF_SMILES)
+def _ssr(data: Selection, maturities: Any, display: _Display, **settings: Any) -> None:
+    """The skew stickiness ratio, by maturity."""
+    smiles = data.smiles(maturities)
+    histories = (smiles._spot(), smiles.atm_vol, smiles.skew)
+    display.show(hindvol.estimators.realized_ssr(*histories, **_keywords(data, settings)), smiles)
+
+
+@_statistic("skew", *_OF_SMILES, example="--maturities 1m --ewm 3m")
+def _skew(data: Selection, maturities: Any, display: _Display, **settings: Any) -> None:
+    """Realized skew against the implied skew, as slopes in log strike."""
+    smiles = data.smiles(maturities)
+    histories = (smiles._spot(), smiles.atm_vol, smiles.skew)
+    display.show(hindvol.estimators.realized_skew(*histories, **_keywords(data, settings)), smiles)
+
+
+@_statistic("skew-decay", *_OF_SMILES)
+def _skew_decay(data: Selection, maturities: Any, display: _Display, **settings: Any) -> None:
+    """The skew's decay exponent, against 2 less the SSR."""
+    smiles, keywords = data.smiles(maturities), _keywords(data, settings)
+    if smiles.spot is not None:
+        keywords |= {"spot": smiles.spot, "atm_vol": smiles.atm_vol}
+    display.show(hindvol.estimators.skew_decay(smiles.skew, **keywords), smiles)
+
+
+@_statistic(
+    "covariance",
+    click.option("--hedge-every", type=int, metavar="DAYS", help="[default: 5]"),
+    *_OF_SMILES,
+    example="--hedge-every 10",
+)
+def _covariance(data: Selection, maturities: Any, display: _Display, **settings: Any) -> None:
+    """Spot/vol covariance when vega is hedged less often than delta."""
+    smiles, keywords = data.smiles(maturities), _keywords(data, settings)
+    result = hindvol.estimators.spot_vol_covariance(smiles._spot(), smiles.atm_vol, **keywords)
+    display.show(result, smiles)
+
+
+@_statistic(
+    "tails",
+    click.option("--conditional", is_flag=True, help="Of returns over their recent volatility."),
+    click.option("--window", type=int, metavar="DAYS", help="Of that volatility.  [default: 200]"),
+    _display,
+    example="--conditional",
+)
+def _tails(data: Selection, display: _Display, **settings: Any) -> None:
+    """Student tail indexes of daily returns, for falls and rises."""
+    prices, calendar = data.prices(), data.store.calendar(data.symbol)
+    result = hindvol.estimators.student_tails(prices, calendar=calendar, **options.given(settings))
+    display.show(result, prices)
+
+
+@_statistic(
+    "pca",
+    click.option("--components", type=int, help="[default: 3]"),
+    click.option("--changes", type=click.Choice(["variance", "log"]), help="[default: variance]"),
+    options.maturities,
+    options.sampling,
+    options.seed,
+    output,
+)
+def _pca(data: Selection, maturities: Any, output: Output, **settings: Any) -> None:
+    """Principal components of the VS curve's moves, classical and robust."""
+    curves = data.vs_curves(maturities)
+    result = hindvol.estimators.principal_components(
+        curves.vs_variance, calendar=curves.calendar, **options.given(settings)
+    )
+    output.show(result, curves)
+
+
+@_statistic("factors", options.maturities, options.seed, output)
+def _factors(data: Selection, maturities: Any, output: Output, **settings: Any) -> None:
+    """The curve's short and long factor, against what VIX options imply."""
+    curves = data.vs_curves(maturities)
+    keywords = {"calendar": curves.calendar, **options.given(settings)}
+    if data.store.sources("quotes", data.vix.symbol):
+        keywords["implied"] = hindvol.surface.load_chains(
+            data.store, data.vix.symbol, **data.vix.building
+        )
+    result = hindvol.estimators.factor_histories(curves.vs_variance, **keywords)
+    output.show(result, curves, more={"factors": result.factors})
+
+
+@_statistic(
+    "vix-correlation",
+    click.option("--count", type=int, help="How many futures.  [default: 7]"),
+    options.seed,
+    _display,
+    example="--from 2010-02-16 --to 2012-02-15",
+)
+def _vix_correlation(data: Selection, display: _Display, **settings: Any) -> None:
+    """Correlations of VIX futures, against those of Bergomi's Set II."""
+    futures, model = data.vix_futures(), hindvol.models.TwoFactor.bergomi()
+    result = hindvol.estimators.vix_futures_correlation(futures, model, **_keywords(data, settings))
+    display.show(result, futures)
+
+
+@_statistic("vix-futures", options.sampling, options.seed, output)
+def _vix_futures(data: Selection, output: Output, **settings: Any) -> None:
+    """Heston and double lognormal fitted to VIX futures curves.
+
+    By default to the last curve of each month.
+    """
+    futures = data.vix_futures()
+    result = hindvol.estimators.fit_vix_futures(
+        futures,
+        scheduler=data.scheduler,
+        progress=progress_bar("Fitting"),
+        **options.given(settings),
+    )
+    output.show(result, futures)
+
+
+@_statistic(
+    "cross-index",
+    click.argument("other"),
+    click.option("--other-source", metavar="NAME"),
+    *_OF_SMILES,
+    example="SX5E",
+)
+def _cross_index(
+    data: Selection,
+    other: str,
+    other_source: str | None,
+    maturities: Any,
+    display: _Display,
+    **settings: Any,
+) -> None:
+    """Spot/vol and vol/vol correlations with another index."""
+    from hindvol.reports._across import between_indexes
+
+    one = data.vs_curves(maturities)
+    two = replace(data, symbol=other, source=other_source).vs_curves(maturities)
+    result = between_indexes(one, two, scheduler=data.scheduler, **options.given(settings))
+    display.show(result, one, two)
+
+
+@_statistic(
+    "vs-hedge",
+    click.option("--maturity", metavar="TENOR", help="Of the swap.  [default: the middle one]"),
+    options.listed("--hedges", "Maturities to hedge with.  [default: its neighbours]"),
+    click.option("--model", metavar="NAME", help="[default: two-factor]"),
+    options.seed,
+    output,
+    example="--maturity 6m --hedges 3m",
+)
+def _vs_hedge(data: Selection, output: Output, **settings: Any) -> None:
+    """The risk left by hedging a VS with other maturities, out of sample."""
+    curves = data.vs_curves()
+    result = hindvol.backtest.hedge_variance_swap(
+        curves.vs_variance, calendar=curves.calendar, **options.given(settings)
+    )
+    output.show(result, curves)

@@ -1,0 +1,47 @@
+"""The demo: real S&P 500 and VIX history that ships with arch, beside a simulated market."""
+
+import dataclasses
+import os
+from pathlib import Path
+
+from hindvol._core.parallel import Progress
+from hindvol.data._ingest import ingest
+from hindvol.data._simulated import simulate_market
+from hindvol.data._store import Store
+from hindvol.reports._build import build_report
+from hindvol.reports._files import write_file
+from hindvol.reports._report import Report
+from hindvol.reports._study import Case, Study
+
+
+def demo(folder: str | os.PathLike[str], *, progress: Progress | None = None) -> Report:
+    """Ingest, simulate and report with no download, into ``folder``: see its ``report.html``.
+
+    The folder also gets the two market files and the store, on which every command can be tried.
+    """
+    from arch.data import sp500, vix
+
+    folder = Path(folder)
+    store = Store(folder / "store")
+    closes = {"SPX": sp500.load()["Close"], "VIX": vix.load()["vix"].dropna()}
+    files = [
+        write_file(folder / f"{name}.csv", series.rename("Close").to_csv().encode("utf-8"))
+        for name, series in closes.items()
+    ]
+    ingest(files, store, symbol="SPX")
+
+    market = simulate_market(
+        10, seed=1, tails=5, variance_premium=0.2, realized_ssr=1.5, vix_spread=0.01
+    )
+    market.save(
+        store,
+        tables=("prices", "vs_curves", "vol_grids", "vix_prices", "vix_futures", "vix_quotes"),
+    )
+    cases = [
+        Case("SPX", label="S&P 500"),
+        Case("SIM", pricing_model=dataclasses.asdict(market.model)),
+    ]
+    study = Study(cases, title="hindvol demo: the S&P 500, and a simulated market")
+    report = build_report(store, study, progress=progress)
+    report.save(folder / "report.html")
+    return report

@@ -1,0 +1,64 @@
+"""How much the days that a user excluded move the opening table."""
+
+import math
+from collections.abc import Iterable, Mapping
+
+import pandas as pd
+
+from hindvol.reports import _wording as words
+from hindvol.reports._content import Comparison, Part, Table
+from hindvol.reports._evidence import Evidence
+from hindvol.reports._inputs import StoredInputs
+from hindvol.reports._sections import Topic
+
+
+def add_effect_of_exclusions(part: Part, evidence: Evidence, done: Mapping[Topic, Part]) -> None:
+    """Redo the topics of the opening table with the excluded days put back."""
+    inputs = evidence.inputs
+    if not isinstance(inputs, StoredInputs):
+        return
+    if all(inputs.store.exclusions(symbol).empty for symbol in inputs.symbols):
+        return
+    whole = StoredInputs(
+        inputs.store.ignoring_exclusions(), inputs.case, inputs.study, evidence.scheduler
+    )
+    every_day = Evidence(whole, evidence.scheduler)
+    before = _by_name(topic.part(every_day) for topic, made in done.items() if made.comparisons)
+    pairs = [(before[name], row) for name, row in _by_name(done.values()).items() if name in before]
+    if not pairs:
+        return
+    rows = {
+        after.name: {
+            "with_every_day": all_days.realized,
+            "with_exclusions": after.realized,
+            "change": after.realized - all_days.realized,
+            "verdict_with_every_day": all_days.verdict,
+            "verdict_with_exclusions": after.verdict,
+        }
+        for all_days, after in pairs
+    }
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("quantity")
+    title = "The realized values with and without the excluded days (decimals)"
+    part.tables.insert(0, Table("effect-of-exclusions", title, table, place="page"))
+    part.findings.append(_finding(pairs))
+
+
+def _by_name(parts: Iterable[Part]) -> dict[str, Comparison]:
+    return {row.name: row for part in parts for row in part.comparisons}
+
+
+def _finding(pairs: list[tuple[Comparison, Comparison]]) -> str:
+    def move(pair: tuple[Comparison, Comparison]) -> float:
+        before, after = (row.realized for row in pair)
+        size = abs(after - before) / (abs(after) + abs(before) or 1)
+        return size if math.isfinite(size) else 0
+
+    before, after = max(pairs, key=move)
+    if before.realized == after.realized:
+        return "The excluded days move no number of the table."
+    changed = sum(one.verdict != other.verdict for one, other in pairs)
+    return (
+        f"The exclusions change {changed or 'no'} verdict{'s' * (changed > 1)}. They move "
+        f"“{after.name}” most, from {words.quantity(before.realized, after.unit)} to "
+        f"{words.quantity(after.realized, after.unit)}."
+    )

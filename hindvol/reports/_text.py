@@ -1,0 +1,39 @@
+"""A report's findings and opening table as plain text."""
+
+import textwrap
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from hindvol.reports import _wording as words
+
+if TYPE_CHECKING:
+    from hindvol.reports._report import Report
+
+_WIDTH = 100
+
+
+def report_text(report: "Report") -> str:
+    lines = [report.title, *report.notes]
+    for label, findings in report.findings.items():
+        lines += ["", label]
+        lines += [
+            textwrap.fill(finding, _WIDTH, initial_indent="- ", subsequent_indent="  ")
+            for finding in findings
+        ]
+        rows = {
+            row.name: {
+                "period": row.period,
+                "realized": words.quantity(row.realized, row.unit),
+                "95% interval": words.interval(row.lower, row.upper, row.unit),
+                "implied": words.quantity(row.implied, row.unit),
+                "verdict": row.verdict,
+                "": f"({row.caveat})" if row.caveat else "",
+            }
+            for case, row in report._comparisons()
+            if case == label
+        }
+        if rows:
+            table = pd.DataFrame.from_dict(rows, orient="index").to_string()
+            lines += ["", *(line.rstrip() for line in table.splitlines())]
+    return "\n".join(lines)

@@ -123,7 +123,8 @@ class Store:
     ) -> list[Partition]:
         """The rows of ``read`` as files in date order, to be read one at a time."""
         index = self._index(symbol)
-        skipped = exclusions.outside(exclusions.span_of(start, end))
+        span = exclusions.span_of(start, end)
+        skipped = exclusions.outside(span)
         matches = _matching(index, table, source)
         if not matches:
             return []
@@ -137,6 +138,8 @@ class Store:
             skipped += exclusions.excluded_spans(index, series)
         partitions = []
         for period, entry in index.files_of(series).items():
+            if entry["last"] < span[0] or entry["first"] > span[1]:
+                continue
             whole = entry["first"], entry["last"]
             own = exclusions.clip(skipped, *whole) if skipped else ()
             if whole not in own:

@@ -1,6 +1,8 @@
 """The running account of one file: what was understood, left out and doubted."""
 
+import contextlib
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import SupportsInt
 
@@ -32,6 +34,17 @@ class Account:
         """An error to raise, which names the file and the line."""
         place = self.name if line is None else f"{self.name}, line {line}"
         return InputError(f"{place}: {message}")
+
+    @contextlib.contextmanager
+    def naming_damage(self, kind: str) -> Iterator[None]:
+        """Around another library's parser, which may raise anything at a damaged file."""
+        try:
+            yield
+        except InputError:
+            raise
+        except Exception as error:
+            cause = quoted(str(error).strip().partition("\n")[0] or type(error).__name__, 100)
+            raise self.error(f"it cannot be read as {kind}: {cause}. Save it again.") from None
 
 
 def quoted(text: object, limit: int = 40) -> str:

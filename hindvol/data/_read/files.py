@@ -1,6 +1,7 @@
 """From paths to sheets: folders, gzip, zip, workbooks, Parquet and text, told by their bytes."""
 
 import bz2
+import functools
 import gzip
 import io
 import lzma
@@ -68,12 +69,13 @@ def _is_data(parts: tuple[str, ...]) -> bool:
 
 def open_sheets(stream: IO[bytes], name: str, size: int, options: ReadOptions) -> Iterator[Sheet]:
     """Every table in a file. Each must be read before the next is asked for."""
-    return _sheets(stream, Account(name), size, options, 0)
+    return _sheets(stream, Account(name), lambda: size, options, 0)
 
 
 def _sheets(
-    stream: IO[bytes], account: Account, packed: int, options: ReadOptions, depth: int
+    stream: IO[bytes], account: Account, packed: Callable[[], int], options: ReadOptions, depth: int
 ) -> Iterator[Sheet]:
+    """``packed`` gives the number of bytes from which the stream so far was unpacked."""
     if depth > _DEEPEST_NESTING:
         raise account.error("it is packed within packed files too many times. Unpack it first.")
     reader = _LimitedReader(stream, account, packed)
@@ -81,7 +83,9 @@ def _sheets(
     unpack = next((unpack for mark, unpack in _PACKERS.items() if magic.startswith(mark)), None)
     if unpack is not None:
         with unpack(reader) as inner:  # type: ignore[arg-type]
-            yield from _sheets(inner, account, packed, options, depth + 1)
+            yield from _sheets(
+                inner, account, lambda: min(reader.count, packed()), options, depth + 1
+            )
     elif magic.startswith(b"\xd0\xcf\x11\xe0"):
         raise account.error("it is an old or locked Excel workbook. Save it as xlsx or CSV.")
     elif magic.startswith((b"PAR1", b"PK\x03\x04", b"PK\x05\x06")):
@@ -91,7 +95,7 @@ def _sheets(
         if magic.startswith(b"PAR1"):
             yield parquet_sheet(whole, options, account)
         else:
-            yield from _archive_sheets(whole, account, packed, options, depth)
+            yield from _archive_sheets(whole, account, packed(), options, depth)
     else:
         yield text_sheet(reader.read, options, account)
 
@@ -122,7 +126,9 @@ def _archive_sheets(
         except (*_DAMAGE, ValueError, RuntimeError) as error:
             raise _damaged(inner, error) from None
         with opened:
-            yield from _sheets(opened, inner, member.compress_size, options, depth + 1)
+            yield from _sheets(
+                opened, inner, functools.partial(int, member.compress_size), options, depth + 1
+            )
 
 
 def _damaged(account: Account, error: Exception) -> InputError:
@@ -134,9 +140,9 @@ def _damaged(account: Account, error: Exception) -> InputError:
 class _LimitedReader:
     """Reads a stream, refusing one that unpacks too far and naming one that is damaged."""
 
-    def __init__(self, stream: IO[bytes], account: Account, packed: int) -> None:
+    def __init__(self, stream: IO[bytes], account: Account, packed: Callable[[], int]) -> None:
         self._stream, self._account, self._packed = stream, account, packed
-        self._count = 0
+        self.count = 0
         self._peeked = b""
 
     def peek(self) -> bytes:
@@ -149,13 +155,13 @@ class _LimitedReader:
             data = self._stream.read(size - len(start))
         except _DAMAGE as error:
             raise _damaged(self._account, error) from None
-        self._count += len(data)
-        limits.check_unpacked(self._account, self._count, self._packed)
+        self.count += len(data)
+        limits.check_unpacked(self._account, self.count, self._packed())
         return start + data
 
     def read_all(self) -> bytes:
         parts = []
         while part := self.read(2**24):
             parts.append(part)
-            limits.check_unpacked(self._account, self._count, self._packed, limits.WORKBOOK_BYTES)
+            limits.check_unpacked(self._account, self.count, self._packed(), limits.WORKBOOK_BYTES)
         return b"".join(parts)

@@ -78,7 +78,7 @@ def header_key(header: str) -> str:
     >>> header_key(" [QUOTE_DATE]"), header_key("Close* (USD)")
     ('quotedate', 'close')
     """
-    text = unicodedata.normalize("NFKC", header[:200]).casefold()
+    text = unicodedata.normalize("NFKC", header).casefold()
     return re.sub(r"[\W_]+", "", re.sub(r"(?<=.)\([^()]*\)\s*$", "", text))
 
 

@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from hindvol.data._read.dates import is_date
@@ -11,6 +11,8 @@ from hindvol.data._read.numbers import is_number
 from hindvol.data._read.options import ReadOptions
 
 SEARCHED_ROWS = 200
+LONGEST_HEADER = 200
+"""Longer headers and titles are cut, which bounds the time that patterns take on them."""
 Row = list[str]
 
 _TENOR_OR_STRIKE = re.compile(r"(?i)atmf?|\d{1,3}([.,]\d+)? ?[%dwmy]?")
@@ -45,6 +47,7 @@ def bloomberg_ticker(cell: str) -> str:
 
 def find_heading(rows: Sequence[Row], options: ReadOptions) -> Heading | None:
     """The heading of the table in these stripped rows, or None if they hold no table."""
+    rows = [[cell[:LONGEST_HEADER] for cell in row] for row in rows]
     mapped = {header_key(str(name)) for name in options.columns.values()}
     known = KEY_HEADERS | {key for key in mapped if key and not key.isdigit()}
     header = None
@@ -86,7 +89,7 @@ def _heading(rows: Sequence[Row], header: int, start: int) -> Heading:
     levels = [*above[-2:], names] if not any(names[1:]) else [*above[-1:], names]
     levels = [row for row in levels if any(row[1:])]
     if len(levels) == 2 and all(_is_axis(row) for row in levels):
-        upper = itertools.accumulate(levels[0][1:], lambda last, cell: cell or last)
+        upper: Iterable[str] = itertools.accumulate(levels[0][1:], lambda last, new: new or last)
         joined = itertools.zip_longest(upper, levels[1][1:], fillvalue="")
         names, tickers = [names[0], *map(" ".join, joined)], list[str]()
     elif not any(names[1:]) and above:

@@ -12,6 +12,8 @@ PACKING_RATIO = 200
 """Market data packs by a factor of 3 to 20; only endless repetition packs by this much."""
 RATIO_APPLIES_FROM = 2**24
 ARCHIVE_MEMBERS = 100_000
+SYMBOLS = 10_000
+"""In a history, or in one block of a chain."""
 TEXT_ROWS = 50_000
 """Rows in one block that are neither empty nor data."""
 HISTORY_CELLS = 50_000_000

@@ -9,6 +9,7 @@ from pathlib import PurePosixPath
 import numpy as np
 
 from hindvol._core.errors import InputError
+from hindvol.data._read import limits
 from hindvol.data._read.dates import parse_stamp
 from hindvol.data._read.headers import words
 from hindvol.data._read.heading import bloomberg_ticker
@@ -143,6 +144,11 @@ def by_symbol(rows: Rows, column: int | None, default: str | None) -> Iterator[O
 
 def by_label(rows: Rows, labels: Labels, default: str | None) -> Iterator[Owned]:
     sheet = rows.sheet
+    if len({*labels.values}) > limits.SYMBOLS:
+        raise sheet.account.error(
+            f"it has more than the limit of {limits.SYMBOLS:,} symbols. Split it, or name the "
+            "right column with --columns symbol=HEADER."
+        )
     try:
         symbols = {text: normalize_symbol(text) for text in labels.values if not is_missing(text)}
     except InputError as error:
@@ -158,5 +164,7 @@ def by_label(rows: Rows, labels: Labels, default: str | None) -> Iterator[Owned]
     number = {symbol: position for position, symbol in enumerate(kept)}
     owners = labels.map(lambda text: number.get(symbols.get(text, ""), -1), int)
     sheet.account.drop("rows of other symbols", np.count_nonzero(owners < 0))
-    for symbol, position in number.items():
-        yield symbol, kept[symbol], rows.where(owners == position)
+    order = np.argsort(owners, kind="stable")
+    starts = np.searchsorted(owners[order], np.arange(len(kept) + 1))
+    for symbol, start, end in zip(kept, starts, starts[1:], strict=False):
+        yield symbol, kept[symbol], rows.take(order[start:end])

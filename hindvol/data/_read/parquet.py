@@ -1,6 +1,5 @@
 """Parquet files as sheets."""
 
-import contextlib
 import re
 from collections.abc import Iterator, Sequence
 from typing import IO
@@ -8,10 +7,9 @@ from typing import IO
 import numpy as np
 import pyarrow as pa
 
-from hindvol._core.errors import InputError
 from hindvol.data._read import limits
 from hindvol.data._read.account import Account
-from hindvol.data._read.heading import Heading
+from hindvol.data._read.heading import LONGEST_HEADER, Heading
 from hindvol.data._read.options import ReadOptions
 from hindvol.data._read.rows import Block
 from hindvol.data._read.sheet import Sheet
@@ -24,9 +22,9 @@ _FIELD_AND_TICKER = re.compile(r"\('([^']*)', '([^']*)'\)")
 def parquet_sheet(stream: IO[bytes], options: ReadOptions, account: Account) -> Sheet:
     from pyarrow import parquet
 
-    with _damage_named(account):
+    with account.naming_damage("Parquet"):
         file = parquet.ParquetFile(stream)
-        names = file.schema_arrow.names
+        names = [name[:LONGEST_HEADER] for name in file.schema_arrow.names]
         limits.check_columns(account, len(names))
         # Parquet packs constant columns without bound, so only the size itself is limited.
         unpacked = 8 * len(names) * file.metadata.num_rows
@@ -39,7 +37,7 @@ def parquet_sheet(stream: IO[bytes], options: ReadOptions, account: Account) -> 
 
     def blocks(wanted: Sequence[int]) -> Iterator[Block]:
         line = 1
-        with _damage_named(account):
+        with account.naming_damage("Parquet"):
             for batch in file.iter_batches(_BLOCK_CELLS // len(names), use_threads=False):
                 table = pa.table({str(i): _plain(batch.column(i)) for i in wanted})
                 yield Block(table, np.arange(line, line + len(batch)))
@@ -60,14 +58,3 @@ def _plain(cells: pa.Array) -> pa.Array:
     text = cells.cast(pa.string())
     text.validate(full=True)
     return text
-
-
-@contextlib.contextmanager
-def _damage_named(account: Account) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except (pa.ArrowException, OSError, ValueError) as error:
-        cause = str(error).strip().partition("\n")[0][:100]
-        raise account.error(f"it cannot be read as Parquet ({cause}). Write it again.") from None

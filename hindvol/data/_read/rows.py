@@ -94,9 +94,12 @@ class Rows:
         return self._labels[column]
 
     def where(self, keep: np.ndarray) -> "Rows":
-        if keep.all():
-            return self
-        return Rows(self.sheet, Block(self.block.table.filter(keep), self.block.lines[keep]))
+        return self if keep.all() else self.take(np.flatnonzero(keep))
+
+    def take(self, positions: np.ndarray) -> "Rows":
+        return Rows(
+            self.sheet, Block(self.block.table.take(positions), self.block.lines[positions])
+        )
 
     def followed_by(self, other: "Rows") -> "Rows":
         table = pa.concat_tables([self.block.table, other.block.table]).combine_chunks()

@@ -137,5 +137,5 @@ class Sheet:
                 )
         if not blocks:
             raise self.account.error("it has a header but no rows of data.")
-        table = pa.concat_tables(block.table for block in blocks)
+        table = pa.concat_tables(block.table for block in blocks).combine_chunks()
         return Rows(self, Block(table, np.concatenate([block.lines for block in blocks])))

@@ -37,7 +37,7 @@ class HeaderParts:
 
 
 def header_parts(header: str) -> HeaderParts:
-    text = re.sub(r"(?<=\d),(?=\d)", ".", _SQUARED.sub(" ", header[:200].casefold()))
+    text = re.sub(r"(?<=\d),(?=\d)", ".", _SQUARED.sub(" ", header.casefold()))
     text = re.sub(r"s&p ?500|sp500|sx5e|v2tx", " ", text)
     tenor = None
     if (match := _TENOR.search(text)) and float(match[1]) > 0:

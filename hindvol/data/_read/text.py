@@ -18,7 +18,7 @@ from hindvol.data._read.options import ReadOptions
 from hindvol.data._read.rows import Block, block_of_rows
 from hindvol.data._read.sheet import Sheet
 
-BLOCK_BYTES = 2**24
+BLOCK_BYTES = 2**23
 _HEAD_BYTES = 2**12
 _LINES_IN_A_FIELD = 3
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}

@@ -1,6 +1,5 @@
 """Excel workbooks as sheets."""
 
-import contextlib
 import datetime as dt
 import itertools
 import threading
@@ -8,7 +7,6 @@ import warnings
 from collections.abc import Iterator, Sequence
 from typing import IO, Any
 
-from hindvol._core.errors import InputError
 from hindvol.data._read import limits
 from hindvol.data._read.account import Account
 from hindvol.data._read.heading import SEARCHED_ROWS, Heading, Row, find_heading
@@ -25,7 +23,7 @@ def workbook_sheets(stream: IO[bytes], options: ReadOptions, account: Account) -
     """The worksheet asked for, or else every visible one that holds a table."""
     import openpyxl
 
-    with _damage_named(account), _WARNINGS_LOCK, warnings.catch_warnings():
+    with account.naming_damage("a workbook"), _WARNINGS_LOCK, warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # on styles, which are not used
         book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
         pages = [page for page in book.worksheets if page.sheet_state == "visible"]
@@ -60,7 +58,7 @@ def _sheet(
 
 
 def _rows(page: Any, mark: str, account: Account) -> Iterator[Row]:
-    with _damage_named(account):
+    with account.naming_damage("a workbook"):
         page.reset_dimensions()  # some programs declare a size that is too small
         for count, cells in enumerate(page.iter_rows(values_only=True)):
             if count > _EXCEL_ROWS:
@@ -78,15 +76,3 @@ def _text(cell: object, mark: str) -> str:
     if isinstance(cell, dt.date | dt.time):
         return cell.isoformat()
     return "" if cell is None else str(cell).strip()
-
-
-@contextlib.contextmanager
-def _damage_named(account: Account) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl lets through whatever its parsers raise
-        raise account.error(
-            f"the workbook is damaged ({type(error).__name__}). Open it and save it again."
-        ) from None

@@ -150,8 +150,8 @@ def test_limit_on_unpacking(tmp_path):
             next(read_batches(tmp_path / name, ReadOptions(symbol="A")))
 
 
-@pytest.mark.parametrize("limit", ["UNPACKED_BYTES", "HISTORY_CELLS", "TEXT_ROWS"])
+@pytest.mark.parametrize("limit", ["UNPACKED_BYTES", "HISTORY_CELLS", "TEXT_ROWS", "SYMBOLS"])
 def test_limits_on_size(read_text, monkeypatch, limit):
     monkeypatch.setattr(limits, limit, 2)
     with pytest.raises(InputError, match=r"limit|over 2"):
-        read_text(PRICES + "a remark\n" * 3, symbol="A")
+        read_text("date,ticker,close\n" + "".join(f"2024-01-16,{s},1\nremark\n" for s in "ABC"))

@@ -138,7 +138,7 @@ def sweep(
         trials=trials,
         luck_sharpe=luck_sharpe,
         deflated_sharpe=confidence,
-        notes=(note,),
+        notes=(note, *market.notes),
         warnings=(*map(caution, _doubts(confidence, len(sharpes) - len(known))), *best.warnings),
     )
 

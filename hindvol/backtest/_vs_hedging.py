@@ -57,7 +57,9 @@ class VsHedging(Result):
         """The risk that each rule leaves, as a share of what a parallel shift leaves."""
         from hindvol._core import charts
 
-        figure, axes = charts.new_chart("Daily risk left (parallel shift = 100%)", "", self.title)
+        figure, axes = charts.new_chart(
+            "Daily risk left (parallel shift = 100%)", "Hedge ratios from", self.title
+        )
         rules = self._summary.drop([UNHEDGED, PARALLEL])
         names = rules.rename({MODEL: f"{self.model_name} model"}).index
         axes.hlines(names, 100 * rules["lower"], 100 * rules["upper"], alpha=0.35, linewidth=6)

@@ -1,0 +1,45 @@
+import re
+import subprocess
+import sys
+from typing import get_args
+
+import pytest
+
+from hindvol.data._read.options import CHOICES
+from hindvol.models import model_names
+from hindvol.surface._settings import VsRule
+from tests.cli.commands import every_command, invoke, parse
+
+COMMANDS = dict(every_command())
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_every_command_has_an_example_that_parses(name):
+    result = invoke(f"{name} --help")
+    examples = re.findall(r"^ +(hindvol .*)", result.stdout.partition("Example")[2], re.MULTILINE)
+    assert result.exit_code == 0
+    assert any(example.startswith(f"hindvol {name}") for example in examples)
+    for example in examples:
+        parse(example)
+
+
+def test_help_loads_no_heavy_library():
+    script = (
+        "import sys; from hindvol.cli._app import app\n"
+        "for line in (['--help'], ['report', '--help'], ['estimate', 'ssr', '--help']):\n"
+        "    app(line, standalone_mode=False)\n"
+        "sys.exit(', '.join({'numpy', 'pandas', 'matplotlib', 'pyarrow'} & set(sys.modules)) or 0)"
+    )
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (result.returncode, result.stderr) == (0, "")
+
+
+def test_choices_are_the_librarys():
+    def choices(command, name):
+        (option,) = (option for option in COMMANDS[command].params if option.name == name)
+        return set(option.type.choices)
+
+    for name, allowed in CHOICES.items():
+        assert choices("ingest", name) == set(allowed)
+    assert choices("surface", "vs_rule") == set(get_args(VsRule))
+    assert all(name in COMMANDS["calibrate"].help for name in model_names())

@@ -1,0 +1,182 @@
+import math
+import re
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from hindvol import InputError, InsufficientDataError, ReliabilityWarning
+from hindvol.data import Store, ingest, simulate_market
+from hindvol.estimators import realized_skew, realized_variance
+from hindvol.reports import Case, Study, _page, build_report
+from hindvol.reports._content import Comparison
+from tests.reports.markets import history_of, stored
+
+HEADLINE = ["variance", "vol-of-vol", "skew"]
+
+
+def row(report, quantity):
+    """The row of the shortest maturity."""
+    return report.summary().xs(quantity, level="quantity").iloc[0]
+
+
+def report_on(market, sections=HEADLINE, **changes):
+    case = Case("SIM", pricing_model=asdict(market.model))
+    return build_report(history_of(market, **changes), Study([case], sections=sections))
+
+
+@pytest.mark.parametrize(
+    ("implied", "lower", "upper", "verdict"),
+    [
+        (1.0, 0.1, 0.3, "higher"),
+        (1.0, -0.3, -0.1, "lower"),
+        (1.0, -0.1, 0.3, "not distinguishable"),
+        (1.0, math.nan, math.nan, "too little data"),
+        (math.nan, math.nan, math.nan, "no implied value"),
+    ],
+)
+def test_verdict_follows_the_interval_of_the_difference(implied, lower, upper, verdict):
+    values = {"realized": 1.0, "lower": 0.0, "upper": 2.0, "implied": implied}
+    comparison = Comparison(quantity="x", difference_lower=lower, difference_upper=upper, **values)
+    assert comparison.verdict == verdict
+
+
+def test_planted_differences_get_their_verdicts_and_the_rest_none():
+    report = report_on(simulate_market(20, variance_premium=0.3, realized_ssr=1.3))
+    assert row(report, "Volatility")["verdict"] == "lower"
+    assert row(report, "Skew stickiness ratio")["verdict"] == "lower"
+    assert row(report, "Skew, 95/105")["verdict"] == "lower"
+    assert row(report, "Vol of VS vol (daily)")["verdict"] == "not distinguishable"
+
+
+def test_a_planted_discount_is_called_higher():
+    report = report_on(simulate_market(20, variance_premium=-0.4), ["variance"])
+    assert row(report, "Volatility")["verdict"] == "higher"
+    assert "higher than their mean strike" in report.findings["SIM (simulated)"][0]
+
+
+def test_rows_are_the_estimators_own_numbers_in_their_units():
+    market = simulate_market(4)
+    report = report_on(market)
+    variance = realized_variance(market.spot, market.vs_variance).summary().iloc[0]
+    columns = ["realized", "lower", "upper", "implied"]
+    expected = np.sqrt(variance[["estimate", "lower", "upper", "implied"]])
+    np.testing.assert_allclose(row(report, "Volatility")[columns].astype(float), expected)
+    # A negative slope is a positive 95/105 skew, so the ends of its interval change places.
+    slope = realized_skew(market.spot, market.atm_vol, market.skew).summary().iloc[0]
+    expected = math.log(95 / 105) * slope[["estimate", "upper", "lower", "implied"]]
+    np.testing.assert_allclose(row(report, "Skew, 95/105")[columns].astype(float), expected)
+    assert (expected > 0).all()
+
+
+def test_a_skew_without_a_sign_gets_no_ratio():
+    market = simulate_market(4)
+    signs = np.random.default_rng(0).choice([-1, 1], (len(market.skew), 1))
+    report = report_on(market, ["skew"], skew=market.skew * signs)
+    assert list(report.summary().index.get_level_values("quantity")) == ["Skew, 95/105"]
+    assert "There is no SSR" in report.findings["SIM (simulated)"][0]
+
+
+def test_a_coarse_grid_and_a_short_sample_are_marked_on_their_rows():
+    report = report_on(simulate_market(0.5), ["skew"], unreliable=(1 / 12,))
+    caveats = report.summary().xs("Skew stickiness ratio", level="quantity")["caveat"]
+    assert caveats.iloc[0] == "grid too coarse; short sample"
+    assert set(caveats.iloc[1:]) == {"short sample"}
+
+
+def test_a_section_without_data_says_which_data_would_do(tmp_path):
+    page = build_report(stored(tmp_path, tables=["prices"]), "SIM").to_html()
+    sections = dict(re.findall(r'<section id="([^"]+)">(.*?)</section>', page, re.DOTALL))
+    assert "Ingest a VS term structure" in sections["vol-of-vol"]
+    assert "Ingest option chains" in sections["skew-stickiness"]
+    assert "futures" in sections["vix-against-vs-backtest"].partition("Not available")[2]
+    assert "Not available" not in sections["tails"]
+    assert "SIM is simulated data" in page
+
+
+@pytest.mark.parametrize("days", [1, 3, 25, 70])
+def test_any_short_period_gives_a_page(tmp_path, days):
+    market = simulate_market(0.5)
+    market.save(tmp_path, strikes=8)
+    study = Study([Case("SIM", start=market.spot.index[-days])])
+    assert "Not available" in build_report(tmp_path, study).to_html()
+
+
+def test_exclusions_are_shown_with_and_without(tmp_path):
+    curves = simulate_market(2).vs_variance.set_axis(
+        ["1m", "2m", "3m", "6m", "9m", "1y", "2y"], axis=1
+    )
+    curves.iloc[200] *= 30
+    curves.to_csv(tmp_path / "curves.csv")
+    store = Store(tmp_path / "store")
+    ingest([tmp_path / "curves.csv"], store, symbol="SIM", quantity="variance")
+    study = Study([Case("SIM")], sections=["vol-of-vol", "quality"])
+    dirty = build_report(store, study)
+    assert "effect-of-exclusions" not in dirty.tables()
+    assert "likely error" in dirty.findings["SIM"][-1]
+
+    store.exclude("SIM", curves.index[200])
+    clean = build_report(store, study)
+    effect = clean.tables()["effect-of-exclusions"].iloc[0]
+    assert effect["with_every_day"] == dirty.summary()["realized"].iloc[0]
+    assert effect["with_exclusions"] == clean.summary()["realized"].iloc[0]
+    assert effect["change"] < -0.2
+
+
+def test_the_page_makes_the_same_numbers_again_and_notices_other_data(tmp_path):
+    store = Store(stored(tmp_path / "store"))
+    study = Study([Case("SIM", start="2006-06-01")], seed=5, sampling="weekly", sections=HEADLINE)
+    first = build_report(store, study)
+    recorded = Study.load(first.save(tmp_path / "page.html"))
+    again = build_report(store, recorded)
+    assert again.to_html() == first.to_html()
+
+    other_seed = build_report(store, Study(study.cases, sampling="weekly", sections=HEADLINE))
+    assert not other_seed.summary()["lower"].equals(first.summary()["lower"])
+    store.exclude("SIM", "2007-03-01")
+    with pytest.warns(ReliabilityWarning, match="is not that of the report"):
+        assert "is not that of the report" in build_report(store, recorded).to_html()
+
+
+def test_periods_and_indexes_stand_side_by_side(tmp_path):
+    stored(tmp_path, 4), stored(tmp_path, 4, "TWO", seed=1)
+    cases = [Case("SIM", end="2007-12-31"), Case("SIM", start="2008-01-01"), Case("TWO")]
+    report = build_report(tmp_path, Study(cases, sections=["vol-of-vol"]))
+    assert list(report.summary()["period"][:3]) == ["2006–2007", "2008–2010", "2006–2010"]
+    assert report.summary()["realized"][:3].nunique() == 3
+    (cross,) = (table for name, table in report.tables().items() if name.endswith("cross-index"))
+    assert cross.loc["spot_spot", "lower"] < 0 < cross.loc["spot_spot", "upper"]
+
+
+def test_a_large_page_shrinks_its_images(monkeypatch):
+    report = report_on(simulate_market(2), ["vol-of-vol"])
+    limit = len(report.to_html()) // 2
+    monkeypatch.setattr(_page, "_LARGEST_PAGE", limit)
+    assert len(report.to_html().encode()) <= limit
+
+
+def test_sources_are_preferred_checked_and_missed_aloud(tmp_path):
+    stored(tmp_path)
+    study = Study([Case("SIM", sources=["vol_grids"])], sections=["vol-of-vol"])
+    assert "simulated (implied-vol grids)" in build_report(tmp_path, study).to_html()
+    with pytest.warns(ReliabilityWarning, match="answers nothing"):
+        build_report(tmp_path, Study([Case("SIM", sources=["prices"])], sections=["vol-of-vol"]))
+    with pytest.raises(InputError, match=r"no source 'vendor'.*simulated"):
+        build_report(tmp_path, Study([Case("SIM", sources=["vendor"])]))
+
+
+def test_a_wrong_symbol_or_period_is_an_error(tmp_path):
+    stored(tmp_path)
+    with pytest.raises(InsufficientDataError, match="SIM"):
+        build_report(tmp_path, "SPX")
+    with pytest.raises(InsufficientDataError, match="runs from 2006-01-03"):
+        build_report(tmp_path, Study([Case("SIM", start="2030-01-01")]))
+
+
+def test_a_history_is_cut_to_the_period():
+    market = simulate_market(3)
+    study = Study([Case("SIM", start="2007-01-01", end="2007-12-31")], sections=["vol-of-vol"])
+    changes = np.log(market.vs_variance.loc["2007"].iloc[:, 0]).diff().dropna()
+    realized = row(build_report(history_of(market), study), "Vol of VS vol (daily)")["realized"]
+    assert realized == pytest.approx(math.sqrt(252 * pd.Series(changes**2).mean()) / 2)

@@ -15,7 +15,7 @@ from hindvol.estimators._calibration._fitted import (
     parameter_warnings,
 )
 from hindvol.estimators._calibration._identification import loose, ranges_as_good, too_wide
-from hindvol.estimators._calibration._minima import find_minima, refit
+from hindvol.estimators._calibration._minima import bootstrap_refits, find_minima
 from hindvol.estimators._calibration._moves import Moves, curve_moves
 from hindvol.estimators._calibration._objective import Curve, Objective, Target, maturities_needed
 from hindvol.estimators._calibration._resampling import DRAWS, Draws
@@ -115,10 +115,8 @@ def calibrate(
     moves = moves_for(space, target, vs_variance, atm_vol, calendar, sampling)
     objective = Objective.of(space, moves, target, curve)
     minima = find_minima(objective)
-    resampled = objective.resample(space.values(minima[0]), moves, draws, seed)
-    points = refit(objective, minima, resampled.values, scheduler)
-    refits = Draws(space.table(points), resampled.blocks)
-    doubtful = {*loose(objective, minima[0]), *too_wide(space, refits.interval())}
+    refits = bootstrap_refits(objective, minima, moves, draws, seed, scheduler)
+    doubtful = {*loose(objective, minima[0]), *too_wide(space, refits.draws.interval())}
     # Refits do not leave a bound, nor move along a direction that the error ignores.
     stuck = {*doubtful, *space.on_bound(minima[0])} if draws else set()
 
@@ -136,12 +134,17 @@ def calibrate(
         correlations=_correlation_table(objective, minima[0], moves.maturities),
         days_used=len(moves),
         _free=tuple(space.names),
-        _draws=refits,
+        _draws=refits.draws,
         _ranges=ranges_as_good(objective, minima[0], stuck),
     )
     return dataclasses.replace(
         result,
-        notes=(*moves.notes, method_note(objective), _error_note(result)),
+        notes=(
+            *moves.notes,
+            method_note(objective),
+            _error_note(result),
+            *_drift_note(refits.drifting),
+        ),
         warnings=(
             *parameter_warnings(fitted_model, on_bound, unidentified, advice),
             *_misfit_warning(result),
@@ -241,6 +244,14 @@ def _error_note(fit: Calibration) -> str:
     if fit.correlations.empty:
         return f"{note}."
     return f"{note} and {fit.correlation_error:.3f} on the correlations."
+
+
+def _drift_note(names: tuple[str, ...]) -> list[str]:
+    note = (
+        "Some parameters differ from period to period by more than sampling explains, and their "
+        f"intervals are widened for it: {', '.join(names)}."
+    )
+    return [note] if names else []
 
 
 def _misfit_warning(fit: Calibration) -> list[str]:

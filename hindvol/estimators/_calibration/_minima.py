@@ -1,16 +1,31 @@
 """The best parameters for a sample, and for each of its resamples."""
 
+import dataclasses
+import itertools
 from functools import partial
 
 import numpy as np
+from scipy import special
 
 from hindvol._core.errors import InputError
 from hindvol._core.parallel import parallel_map
+from hindvol.estimators._bootstrap import Blocks, Uncertainty, with_slow_error, without_stretches
+from hindvol.estimators._calibration._moves import Moves
 from hindvol.estimators._calibration._objective import Objective
+from hindvol.estimators._calibration._resampling import Draws, resampled_means
 from hindvol.estimators._calibration._solver import Array, costs_at, descend, search
 
 _DRAWS_PER_TASK = 150
 _POLISH_ITERATIONS = 2000
+_SIGNIFICANCE = 0.05
+_LEAST_ERROR = 1e-6
+
+
+@dataclasses.dataclass(frozen=True)
+class Refits:
+    draws: Draws
+    drifting: tuple[str, ...]
+    """Parameters that differ between long stretches by more than sampling explains."""
 
 
 def find_minima(objective: Objective) -> Array:
@@ -28,7 +43,33 @@ def find_minima(objective: Objective) -> Array:
     return np.vstack([best.points, found.points[0, 1:]])
 
 
-def refit(objective: Objective, minima: Array, realized: Array, scheduler: str | None) -> Array:
+def bootstrap_refits(
+    objective: Objective, minima: Array, moves: Moves, draws: int, seed: int, scheduler: str | None
+) -> Refits:
+    """The free parameters refitted on block resamples of the days.
+
+    Blocks miss a drift over years. Refits that each leave out a long stretch measure it, and where
+    it is significant the draws are spread out to take it in.
+    """
+    best, space = minima[0], objective.space
+    terms = objective.daily_terms(space.values(best), moves)
+    means = resampled_means(terms, draws, seed)
+    points = _refit(objective, minima, means.values, scheduler)
+    if not points.size:
+        return Refits(Draws(points, means.blocks), ())
+    starts, weights = without_stretches(len(moves), moves.years)
+    stretches = _refit(objective, minima, Blocks.at(terms, starts).means(weights), None)
+    fast = Uncertainty(best, np.nanstd(points, axis=0) + _LEAST_ERROR, means.blocks - 1)
+    slow = with_slow_error(fast, stretches)
+    chi_square = slow.slow_degrees**2 * stretches.var(axis=0) / fast.error**2
+    drifts = special.chdtrc(slow.slow_degrees, chi_square) < _SIGNIFICANCE
+    spread = np.where(drifts, (slow.interval().upper - best) / (fast.interval().upper - best), 1)
+    points = np.clip(best + spread * (points - best), 0, 1)
+    drifting = tuple(itertools.compress(space.names, drifts))
+    return Refits(Draws(space.table(points), means.blocks), drifting)
+
+
+def _refit(objective: Objective, minima: Array, realized: Array, scheduler: str | None) -> Array:
     """The best point for each row of resampled moments; NaN where one cannot be fitted."""
     tasks = [realized[i : i + _DRAWS_PER_TASK] for i in range(0, len(realized), _DRAWS_PER_TASK)]
     # Threads would only contend here: the arrays are small.

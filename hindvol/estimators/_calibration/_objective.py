@@ -11,7 +11,6 @@ import numpy as np
 from hindvol._core.settings import check_choice
 from hindvol.estimators._calibration._moves import Moves
 from hindvol.estimators._calibration._observed import daily_weights, shifted_maturities
-from hindvol.estimators._calibration._resampling import Draws, resampled_means
 from hindvol.estimators._calibration._solver import Array, Residuals, Rows
 from hindvol.estimators._calibration._space import Space, Values
 from hindvol.models._model import Model
@@ -119,17 +118,12 @@ class Objective:
                 "correlation_error": _rms(gaps),
             }
 
-    def resample(self, values: Values, moves: Moves, draws: int, seed: int) -> Draws:
-        """Realized moments on block resamples of the days.
+    def daily_terms(self, values: Values, moves: Moves) -> Array:
+        """Terms to resample, one row a day, whose mean is ``realized``.
 
-        What is resampled is each day's surprise against the model on that day's curve, which
-        keeps out of the intervals the variation that the curve's level and shape explain.
+        They vary by each day's surprise against the model on that day's curve, which keeps out of
+        the intervals the variation that the curve's level and shape explain.
         """
-        surprises = self._surprises(values, moves)
-        means = resampled_means(surprises - surprises.mean(axis=0), draws, seed)
-        return Draws(self.realized + means.values, means.blocks)
-
-    def _surprises(self, values: Values, moves: Moves) -> Array:
         model = self.space.model._candidates(**values)
         if self.transfer is None:
             scale = model._level_scale(moves.before) / model._level_scale(self.level)
@@ -139,7 +133,7 @@ class Objective:
             weights, covariance = daily_weights(moves), model._flat_covariance(self.maturities)
             matrices = weights @ covariance @ weights.transpose(0, 2, 1)
             expected = matrices[:, self.pairs.rows, self.pairs.columns]
-        return self.pairs.products(moves.shocks) - expected
+        return self.pairs.products(moves.shocks) - (expected - expected.mean(axis=0))
 
 
 def follows_curve(model: type[Model], curve: Curve) -> bool:

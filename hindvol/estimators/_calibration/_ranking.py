@@ -24,7 +24,7 @@ from hindvol.estimators._calibration._objective import (
     follows_curve,
     maturities_needed,
 )
-from hindvol.estimators._calibration._resampling import DRAWS, Draws
+from hindvol.estimators._calibration._resampling import DRAWS, Draws, resampled_means
 from hindvol.estimators._calibration._solver import Array
 from hindvol.estimators._calibration._space import Space
 from hindvol.estimators._sample import LEAST_CHANGES, Sampling
@@ -144,7 +144,9 @@ def _score(periods: list[Moves], target: Target, curve: Curve, seed: int, space:
         parts = future.scores(values, future.realized)
         in_sample = past.scores(values, past.realized)["error"]
         rows.append({"in_sample": in_sample, "out_of_sample": parts.pop("error"), **parts})
-        resampled = future.resample(values, periods[fold + 1], DRAWS, seed + fold)
+        resampled = resampled_means(
+            future.daily_terms(values, periods[fold + 1]), DRAWS, seed + fold
+        )
         squares.append(future.scores(values, resampled.values)["error"] ** 2)
         blocks += resampled.blocks
     starts = pd.DatetimeIndex([period.current[0] for period in periods[1:]], name="test_start")

@@ -167,6 +167,16 @@ def test_a_bound_that_holds_a_parameter_gives_no_false_certainty(market):
     assert held.conf_int().loc["vol_of_vol"].isna().all()
 
 
+def test_a_parameter_that_drifts_gets_a_wider_interval():
+    parts = [simulate_market(6, model=TwoFactor(vol_of_vol=v)).vs_variance for v in (1.0, 1.6)]
+    # The day between the two is dropped, so that no change spans them.
+    drifting = calibrate("two-factor", pd.concat([parts[0].iloc[:750], parts[1].iloc[751:]]))
+    steady = calibrate("two-factor", parts[1])
+    assert "vol_of_vol" in drifting.notes[-1]
+    widths = [np.diff(one.conf_int().loc["vol_of_vol"]).item() for one in (drifting, steady)]
+    assert widths[0] > 4 * widths[1]
+
+
 def test_a_perfect_fit_to_one_factor_does_not_identify_two(market):
     parallel = pd.DataFrame(dict.fromkeys(TENORS, market.vs_variance[1.0]))
     assert "factor_correlation" in calibrate("two-factor", parallel).unidentified

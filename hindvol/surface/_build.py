@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from hindvol._core.conventions import CALENDAR_DAYS
 from hindvol._core.errors import DataWarning, InputError, InsufficientDataError, caution
 from hindvol._core.parallel import Progress, parallel_map
 from hindvol.data._calendars import coverage
@@ -13,7 +14,7 @@ from hindvol.data._schema import SIMULATED
 from hindvol.surface._chain import REASON_NAMES, Reason, require_columns
 from hindvol.surface._forward import ForwardSource
 from hindvol.surface._quotes import as_days, hours_of, is_on_futures
-from hindvol.surface._settings import SurfaceSettings
+from hindvol.surface._settings import SurfaceSettings, as_settings
 from hindvol.surface._slices import RECORD, build_records, quotes_used, splines_of, task_of_each_day
 from hindvol.surface._smiles import Smiles
 from hindvol.surface._spot import Closes, choose_spot, implied_spot
@@ -22,7 +23,7 @@ from hindvol.surface._wording import SIMULATED_NOTE, plural
 _COLUMNS = (
     "date expiry am_settled maturity spot forward discount atm_vol skew curvature vs_variance "
     "wing_share cboe_variance inside_share min_strike max_strike butterfly_violations "
-    "calendar_violation"
+    "calendar_violation unreliable"
 )
 _POOR_FIT = 0.8
 _FAR_FROM_SPOT = 3
@@ -61,7 +62,7 @@ def build_smiles(
     symbol = symbol or named
     if spot is not None and not (isinstance(spot.index, pd.DatetimeIndex) and spot.index.is_unique):
         raise InputError("The spot must be a Series with one value a date, on a DatetimeIndex.")
-    settings = settings or SurfaceSettings()
+    settings = as_settings(settings)
     build = functools.partial(build_records, symbol=symbol, futures=futures, settings=settings)
     tasks = list(_rows_of_tasks(as_days(quotes["date"])))
     parts = parallel_map(
@@ -254,6 +255,12 @@ def _warnings(records: np.ndarray, counts: np.ndarray, slices: pd.DataFrame) -> 
         )
     if (share := _inside_share(records)) < _POOR_FIT:
         yield f"The smiles pass inside the bid and ask of only {share:.0%} of their quotes."
+    if (doubtful := slices["maturity"][slices["unreliable"]]).size:
+        yield (
+            f"The quotes are too wide or too scattered to fix {doubtful.size:,} of the "
+            f"{plural(len(slices), 'smile')}, typically {doubtful.median() * CALENDAR_DAYS:.0f} "
+            "days from expiry. They are kept, and marked unreliable in the slices."
+        )
     faults = counts[[Reason.CROSSED, Reason.IMPOSSIBLE, Reason.OFF_THE_SMILE]].sum()
     if (share := faults / (faults + counts[Reason.USED])) > _MANY_FAULTS:
         yield f"{share:.0%} of the quotes that could be used are crossed, impossible or stale."

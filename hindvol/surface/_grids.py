@@ -1,7 +1,7 @@
 """Histories from tables that are already surfaces: implied-vol grids and VS curves."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -9,10 +9,11 @@ import pandas as pd
 from hindvol._core.errors import InsufficientDataError
 from hindvol.surface._groups import Groups
 from hindvol.surface._quotes import numbers
-from hindvol.surface._strip import log_strip, wing_warnings
+from hindvol.surface._strip import log_strip
 from hindvol.surface._term import (
     STANDARD_MATURITIES,
     as_history,
+    columns_at,
     move_smile,
     parse_maturities,
     points_at,
@@ -25,6 +26,9 @@ _COARSE_SPACING = 1.0
 _WIDEST_STRIP_SPACING = 3.0
 _MOST_WING_SHARE = 0.25
 _FEWEST_STRIP_STRIKES = 5
+# Where a smile is continued to, in standard deviations of its lowest strike's vol beyond it.
+_WING_POINTS = np.array([16.0, 8.0, 4.0, 2.0, 1.0])
+_NOTABLE_SHORTFALL = 0.001
 # A day whose three strikes span this many times the usual range has lost one of them.
 _WIDER_THAN_USUAL = 1.25
 # If a smaller share of the maturities recur from one day to the next, they are of fixed expiries.
@@ -40,6 +44,8 @@ class Histories:
     warnings: list[str] = field(default_factory=list)
     unreliable: tuple[float, ...] = ()
     vs_warnings: list[str] = field(default_factory=list)
+    sloped_vs_variance: pd.DataFrame | None = None
+    """A grid's VS variance if its left wing kept rising, where it is otherwise taken as flat."""
 
 
 def curve_histories(curves: pd.DataFrame) -> Histories:
@@ -80,10 +86,28 @@ def grid_histories(grid: pd.DataFrame) -> Histories:
     spacing = layout.history(parabola["spacing"]).median()
     coarse = spacing[spacing > _COARSE_SPACING]
     warnings = [_coarse_warning(coarse)] if coarse.size else []
-    vs_variance, vs_notes, vs_warnings = _strips(grid, smiles, layout, spacing)
-    if vs_variance.notna().any(axis=None):
-        frames["vs_variance"] = vs_variance
-    return Histories(frames, notes + vs_notes, warnings, tuple(coarse.index), vs_warnings)
+    strips = _strips(grid, smiles, layout, spacing)
+    return replace(
+        strips,
+        frames=frames | strips.frames,
+        notes=notes + strips.notes,
+        warnings=warnings,
+        unreliable=tuple(coarse.index),
+    )
+
+
+def shortfall_warnings(vs_variance: pd.DataFrame, sloped: pd.DataFrame) -> list[str]:
+    """What to say of a grid's VS rates at the maturities that were asked for."""
+    steeper = columns_at(sloped, vs_variance.columns.to_numpy())
+    shortfall = (np.sqrt(steeper) - np.sqrt(vs_variance)).median()
+    if (low := 100 * shortfall[shortfall > _NOTABLE_SHORTFALL]).empty:
+        return []
+    ends = (f"{low[end]:.1f} at {listing([end])}" for end in low.index[[0, -1]].unique())
+    return [
+        "The grid's VS rates are too low, since its vols are taken as flat below its lowest "
+        f"strike. In vol points, continuing their slope would add {' and '.join(ends)}, and real "
+        "wings are often steeper still. VS curves or option chains would mend it."
+    ]
 
 
 class _Layout:
@@ -166,9 +190,7 @@ def _coarse_warning(spacing: pd.Series) -> str:
     )
 
 
-def _strips(
-    grid: pd.DataFrame, smiles: Groups, layout: _Layout, spacing: pd.Series
-) -> tuple[pd.DataFrame, list[str], list[str]]:
+def _strips(grid: pd.DataFrame, smiles: Groups, layout: _Layout, spacing: pd.Series) -> Histories:
     """VS variance where the grid can bear it, with notes and warnings."""
     spot, forward = (smiles.max(numbers(grid, name)) for name in ("spot", "forward"))
     to_forward = np.divide(spot, forward, out=spot * np.nan, where=(spot > 0) & (forward > 0))
@@ -176,12 +198,13 @@ def _strips(
     has_forwards = np.isfinite(to_forward).mean() > 0.5
     moneyness = grid["moneyness"].to_numpy() * (smiles.spread(to_forward) if has_forwards else 1.0)
     vol, maturity = grid["vol"].to_numpy(), grid["maturity"].to_numpy()[smiles.first]
-    variance, share = np.full((2, smiles.size), np.nan)
+    variance, share, sloped = np.full((3, smiles.size), np.nan)
     for count in np.unique(smiles.count[smiles.count >= _FEWEST_STRIP_STRIKES]):
         which = np.flatnonzero(smiles.count == count)
         cells = smiles.first[which, None] + np.arange(count)
         strip = log_strip(moneyness[cells], vol[cells], maturity[which])
         variance[which], share[which] = strip.vs_variance, strip.wing_share
+        sloped[which] = _sloped_strip(moneyness[cells], vol[cells], maturity[which])
 
     history, wings = layout.history(variance), layout.history(share).median()
     refused = wings.index[~(wings <= _MOST_WING_SHARE) | (spacing > _WIDEST_STRIP_SPACING)]
@@ -192,7 +215,6 @@ def _strips(
             "VS rates are the log strip of the grid, with flat vols beyond its strikes, which "
             f"give up to {wings.drop(refused).max():.0%} of the value."
         )
-        warnings += wing_warnings(wings.drop(refused))
         if not has_forwards:
             warnings.append(
                 "The grid has no forwards, so its VS rates take the spot for the forward. They are "
@@ -203,4 +225,14 @@ def _strips(
             f"There is no VS rate at {listing(refused)}: the grid's strikes are too few, too far "
             "apart or too near the money for a log strip."
         )
-    return history, notes, warnings
+    frames = {"vs_variance": history} if history.notna().any(axis=None) else {}
+    return Histories(frames, notes, vs_warnings=warnings, sloped_vs_variance=layout.history(sloped))
+
+
+def _sloped_strip(moneyness: np.ndarray, vol: np.ndarray, maturity: np.ndarray) -> np.ndarray:
+    """The VS variance if σ² went on rising linearly in ln K below the lowest strike."""
+    rise = (vol[:, :1] ** 2 - vol[:, 1:2] ** 2) / np.log(moneyness[:, 1:2] / moneyness[:, :1])
+    beyond = _WING_POINTS * np.minimum(vol[:, :1] * np.sqrt(maturity[:, None]), 1)
+    wing = np.sqrt(vol[:, :1] ** 2 + np.maximum(rise, 0) * beyond)
+    strikes = np.hstack([moneyness[:, :1] * np.exp(-beyond), moneyness])
+    return log_strip(strikes, np.hstack([wing, vol]), maturity).vs_variance

@@ -9,7 +9,8 @@ import pandas as pd
 
 from hindvol._core.errors import InsufficientDataError
 from hindvol._core.result import Result
-from hindvol.surface._term import Maturities, columns_at, parse_maturities, smile_at
+from hindvol.models._curve import Maturities
+from hindvol.surface._term import columns_at, parse_maturities, smile_at
 from hindvol.surface._wording import listing
 
 if TYPE_CHECKING:

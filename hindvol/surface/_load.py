@@ -11,18 +11,18 @@ from hindvol._core.conventions import parse_date
 from hindvol._core.errors import InsufficientDataError, caution
 from hindvol._core.parallel import Progress
 from hindvol.data._schema import SIMULATED
-from hindvol.data._store import Store
+from hindvol.data._store import Store, as_store
 from hindvol.data._symbols import normalize_symbol
+from hindvol.models._curve import Maturities
 from hindvol.surface import _sources
 from hindvol.surface._build import assemble
 from hindvol.surface._cache import stored_records
-from hindvol.surface._grids import curve_histories, grid_histories
+from hindvol.surface._grids import curve_histories, grid_histories, shortfall_warnings
 from hindvol.surface._history import SurfaceHistory
-from hindvol.surface._settings import SurfaceSettings
+from hindvol.surface._settings import SurfaceSettings, as_settings
 from hindvol.surface._smiles import Smiles
 from hindvol.surface._sources import Candidate, Period, Question, choice_note, ranked_sources
 from hindvol.surface._spot import choose_spot
-from hindvol.surface._term import Maturities
 from hindvol.surface._wording import SIMULATED_NOTE, listing
 
 Date = str | dt.date | None
@@ -185,10 +185,10 @@ def _request(
     progress: Progress | None = None,
 ) -> _Request:
     return _Request(
-        store if isinstance(store, Store) else Store(store),
+        as_store(store),
         normalize_symbol(symbol),
         Period(*(None if date is None else parse_date(date) for date in (start, end))),
-        settings or SurfaceSettings(),
+        as_settings(settings),
         scheduler,
         progress,
     )
@@ -312,5 +312,14 @@ def _ready_made(
                 f"It has {listing(available)}, and nothing is extrapolated. "
                 "Choose --maturities in that range."
             )
-    warnings = made.vs_warnings if for_vs else made.warnings if history.unreliable else []
-    return dataclasses.replace(history, warnings=tuple(caution(text) for text in warnings))
+    warnings = list(made.warnings) if history.unreliable and not for_vs else []
+    if history.vs_variance is not None and made.sloped_vs_variance is not None:
+        warnings += made.vs_warnings + shortfall_warnings(
+            history.vs_variance, made.sloped_vs_variance
+        )
+    if request.settings != SurfaceSettings():
+        warnings.append(
+            "--vs-rule, --discount-rate, --smoothing and --min-quotes act on option quotes alone, "
+            f"and change nothing in the source {candidate}."
+        )
+    return dataclasses.replace(history, warnings=tuple(map(caution, warnings)))

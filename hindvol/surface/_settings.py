@@ -19,7 +19,7 @@ class SurfaceSettings:
     """
 
     vs_rule: VsRule = "log-strip"
-    """The VS rate of histories: the log strip of the fitted smile, the log strip of mid vols
+    """The VS rate: the log strip of the fitted smile, the log strip of mid vols
     joined by straight lines (``"mid-vols"``), or Cboe's sum over quotes."""
     discount_rate: float | None = None
     """A continuously compounded decimal rate, in place of the one from put-call parity."""
@@ -39,3 +39,9 @@ class SurfaceSettings:
             raise InputError(f"--smoothing lies between 0.0001 and 10000, not {self.smoothing}.")
         if not 3 <= self.min_quotes < math.inf:
             raise InputError(f"--min-quotes must be at least 3, not {self.min_quotes}.")
+
+
+def as_settings(settings: SurfaceSettings | None) -> SurfaceSettings:
+    if not isinstance(settings, SurfaceSettings | None):
+        raise InputError(f"Give settings as SurfaceSettings(...), not {settings!r}.")
+    return settings or SurfaceSettings()

@@ -25,10 +25,13 @@ _QUOTES_PER_TASK = 60_000
 _OVERHANG = 0.5
 # As a share of the vol. The mid of a wider quote says nothing of the value.
 _WIDEST_HALF_SPREAD = 0.5
+# A smile is unreliable if its typical quote near the money is wider than this, or if it passes
+# inside no more than this share of its quotes.
+_RELIABLE_HALF_SPREAD, _RELIABLE_INSIDE_SHARE = 0.2, 0.5
 
 _FITTED = "atm_vol skew curvature vs_variance wing_share inside_share min_strike max_strike"
 _MEASURED = "maturity spot forward discount discount_error cboe_variance fingerprint width low high"
-_FLAGS = "am_settled american intraday has_spreads calendar_violation"
+_FLAGS = "am_settled american intraday has_spreads calendar_violation unreliable"
 RECORD = np.dtype(
     [
         ("date", "datetime64[D]"),
@@ -196,6 +199,12 @@ def _fit_records(
     smile = splines_of(records).shape(slices.label, points.k)
     inside = slices.how_many(np.abs(smile.vol - points.vol) <= points.vol_error + 1e-6)
     records["inside_share"] = np.where(chain.has_spreads, inside / slices.count, np.nan)
+    near = np.abs(points.k) < slices.spread(width)
+    near |= slices.spread(slices.how_many(near) == 0)
+    is_wide = (
+        slices.take(near).median((points.vol_error / points.vol)[near]) > _RELIABLE_HALF_SPREAD
+    )
+    records["unreliable"] = is_wide | (records["inside_share"] <= _RELIABLE_INSIDE_SHARE)
     negative = negative_density(points.k, smile, slices.spread(chain.maturity))
     records["butterfly_violations"] = slices.how_many(negative)
     return points
@@ -233,6 +242,8 @@ def _add_strips(
         strip = integrate(lambda k: splines.vol(fitted[:, None], k), low, high, maturity)
     records["vs_variance"][fitted] = strip.vs_variance
     records["wing_share"][fitted] = strip.wing_share
+    if settings.vs_rule == "cboe":
+        records["vs_variance"] = records["cboe_variance"]
 
 
 def _add_shapes(records: np.ndarray) -> None:

@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from hindvol._core.conventions import CALENDAR_DAYS
 from hindvol._core.errors import InsufficientDataError, caution
 from hindvol._core.result import Result
+from hindvol.models._curve import Maturities
 from hindvol.surface._history import SurfaceHistory
 from hindvol.surface._quotes import as_days
 from hindvol.surface._settings import SurfaceSettings
@@ -18,7 +20,6 @@ from hindvol.surface._spline import Splines
 from hindvol.surface._strip import wing_warnings
 from hindvol.surface._term import (
     STANDARD_MATURITIES,
-    Maturities,
     move_smile,
     parse_maturities,
     points_at,
@@ -31,12 +32,13 @@ if TYPE_CHECKING:
 _SHORT_MATURITIES = ("1w", "2w", "3w")
 # Monthly expiries give 1/6 at one month, and 1/24 at two.
 _LOOSE_BRACKET = 0.1
+_SEE_EXPIRIES = "`hindvol surface --expiries` shows the smile of every listed expiry."
 _VS_RULE_NOTES = {
     "log-strip": "VS rates are the log strip of each smile, flat beyond the quoted strikes.",
     "mid-vols": "VS rates are the log strip of interpolated mid vols, flat beyond the strikes.",
     "cboe": "VS rates follow Cboe's VIX rule, which stops at two consecutive zero bids.",
 }
-_BUCKET_ENDS = {"to 1w": 7 / 365, "1w to 1m": 1 / 12, "1m to 3m": 0.25, "3m to 1y": 1.0}
+_BUCKET_ENDS = {"to 1w": 7 / CALENDAR_DAYS, "1w to 1m": 1 / 12, "1m to 3m": 0.25, "3m to 1y": 1.0}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -97,8 +99,7 @@ class Smiles(Result):
             return points_at(slices["date"], slices["maturity"], rate, dates, wanted)
 
         smile = move_smile(slices["atm_vol"], slices["skew"], slices["curvature"], move)
-        by_cboe = self.settings.vs_rule == "cboe"
-        vs_variance = move(slices["cboe_variance" if by_cboe else "vs_variance"])
+        vs_variance = move(slices["vs_variance"])
         if smile["atm_vol"].isna().all(axis=None):
             raise InsufficientDataError(
                 f"No day has expiries on both sides of {listing(wanted)}. {self._span()}"
@@ -107,8 +108,13 @@ class Smiles(Result):
             _VS_RULE_NOTES[self.settings.vs_rule],
             *_interpolation_notes(move(slices["maturity"])),
         ]
-        wings = move(slices["vs_variance"] * slices["wing_share"]) / move(slices["vs_variance"])
-        warnings = [caution(text) for text in wing_warnings(wings.median())]
+        wings = move(slices["vs_variance"] * slices["wing_share"]) / vs_variance
+        warnings = wing_warnings(wings.median())
+        if len(slices) == len(dates):
+            warnings.append(
+                "Each day has one expiry, so a constant maturity is known only on a day when that "
+                f"expiry is exactly so far away. {_SEE_EXPIRIES}"
+            )
         return SurfaceHistory(
             symbol=self.symbol,
             source=self.source,
@@ -120,7 +126,7 @@ class Smiles(Result):
             curvature=smile["curvature"],
             vs_variance=vs_variance,
             notes=(*self.notes, *notes),
-            warnings=(*self.warnings, *warnings),
+            warnings=(*self.warnings, *map(caution, warnings)),
         )
 
     def summary(self) -> pd.DataFrame:
@@ -151,6 +157,7 @@ class Smiles(Result):
                 },
                 butterfly_share=("butterfly", "mean"),
                 calendar_share=("calendar_violation", "mean"),
+                unreliable_share=("unreliable", "mean"),
             )
         )
         return table.set_axis(table.index.astype(str))
@@ -187,11 +194,11 @@ class Smiles(Result):
         )
 
     def _span(self) -> str:
-        days = self.slices["maturity"] * 365
+        days = self.slices["maturity"] * CALENDAR_DAYS
         return (
             f"The smiles are {days.min():.0f} to {days.max():.0f} days from expiry. A constant "
             "maturity needs an expiry before it and one after it: add expiries, or choose "
-            "--maturities between them."
+            f"--maturities between them. {_SEE_EXPIRIES}"
         )
 
 

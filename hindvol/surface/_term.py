@@ -1,15 +1,13 @@
 """Interpolation in maturity: total variance is linear in T, and nothing is extrapolated."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from hindvol._core.conventions import parse_tenor
-from hindvol._core.errors import InputError
+from hindvol.models._curve import Maturities, as_maturities
 
-Maturities = str | float | Iterable[str | float]
 _Values: TypeAlias = pd.Series | pd.DataFrame
 STANDARD_MATURITIES = ("1m", "2m", "3m", "6m", "9m", "1y", "18m", "2y")
 # Years; less than a minute, and more than the rounding of a maturity written in a file.
@@ -18,12 +16,7 @@ _SAME = 1e-6
 
 def parse_maturities(maturities: Maturities) -> np.ndarray:
     """Tenors or years, one or several, as sorted distinct years."""
-    if isinstance(maturities, str) or not isinstance(maturities, Iterable):
-        maturities = [maturities]
-    years = np.unique([parse_tenor(maturity) for maturity in maturities])
-    if not years.size:
-        raise InputError("No maturity was given. Write them like 30d, 3m or 1y.")
-    return years
+    return np.unique(as_maturities(maturities))
 
 
 def as_history(values: np.ndarray, dates: pd.Index, maturities: np.ndarray) -> pd.DataFrame:

@@ -4,7 +4,14 @@ import pytest
 
 from hindvol import InputError, InsufficientDataError, ReliabilityWarning
 from hindvol.data import Store, simulate_market
-from hindvol.surface import SurfaceHistory, load_futures, load_prices, load_smiles, load_vs_curves
+from hindvol.surface import (
+    SurfaceHistory,
+    SurfaceSettings,
+    load_futures,
+    load_prices,
+    load_smiles,
+    load_vs_curves,
+)
 from tests.surface.chains import SPOT, batch, chains, forward_of, mixture_vol, mixture_vs_variance
 
 DATES = pd.bdate_range("2024-03-04", periods=10)
@@ -46,7 +53,7 @@ def test_a_grid_gives_its_parabola_and_says_where_it_is_too_coarse(stored):
     assert history.unreliable == (1 / 12,)
     assert history.at(["6m", "1y"]).unreliable == (0.5,)
     assert history.calendar == "XNYS"
-    assert load_smiles(store, "SPX", maturities="1y").warnings == ()
+    assert "too coarse" not in "".join(load_smiles(store, "SPX", maturities="1y").warnings)
 
 
 def test_a_day_that_lacks_a_central_strike_has_no_skew(stored):
@@ -83,6 +90,23 @@ def test_a_grid_gives_vs_rates_about_its_forward_where_it_is_wide_enough(stored)
     assert any("no VS rate at 10y" in note for note in history.notes)
     with pytest.warns(ReliabilityWarning, match="no forwards"):
         load_vs_curves(store, "SPX", source="bare")
+
+
+@pytest.mark.parametrize("load", [load_smiles, load_vs_curves])
+def test_a_grid_says_how_much_its_flat_wing_takes_from_the_vs_rate(stored, load):
+    market = simulate_market(1)
+    store = stored(*market.batches(["vol_grids"]))
+    assert load(store, "SIM", maturities="1m").warnings == ()
+    with pytest.warns(ReliabilityWarning, match="too low") as caught:
+        history = load(store, "SIM", maturities="2y")
+    lost = 100 * (market.vs_variance[2.0] ** 0.5 - history.vs_variance[2.0] ** 0.5).median()
+    assert f"add {lost:.1f} at 2y" in str(caught[0].message)
+
+
+def test_settings_that_a_source_cannot_use_are_not_passed_over_in_silence(stored):
+    store = stored(batch("vs_curves", curves(0.04)))
+    with pytest.warns(ReliabilityWarning, match="option quotes alone"):
+        load_vs_curves(store, "SPX", settings=SurfaceSettings(vs_rule="cboe"))
 
 
 def test_curves_keep_their_gaps_and_take_the_closes_as_spot(stored):

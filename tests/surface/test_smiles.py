@@ -117,6 +117,19 @@ def test_a_wide_quote_counts_for_less_than_a_tight_one():
     assert 0 < shift(2.0) < shift(0.0) / 10
 
 
+def test_a_smile_of_very_wide_quotes_is_kept_and_marked():
+    wide = chain([2], vol=1.0, deviations=np.linspace(-1, 1, 9), spread=0.6)
+    with pytest.warns(DataWarning, match="1 of the 2 smiles, typically 2 days from expiry"):
+        built = build_smiles(pd.concat([wide, chain([50])]))
+    assert built.slices["unreliable"].tolist() == [True, False]
+
+
+def test_a_smile_that_misses_most_of_its_quotes_is_marked():
+    quotes = chain([50], vol=0.2, deviations=np.linspace(-2, 2, 21))
+    quotes[["bid", "ask"]] *= np.repeat(1 + 0.1 * (-1) ** np.arange(21), 2)[:, None]
+    assert build_smiles(quotes).slices["unreliable"].item()
+
+
 def test_stale_calls_do_not_move_the_forward():
     quotes = chain([180])
     scale(quotes, quotes.index[quotes["is_call"] & (quotes["strike"] < SPOT)][::4], 1.05)
@@ -296,6 +309,14 @@ def test_constant_maturities_are_linear_in_total_variance_and_not_extrapolated()
         built.history("1y")
 
 
+def test_one_expiry_a_day_is_said_to_give_no_history():
+    built = build_smiles(chain([14]))
+    with pytest.warns(ReliabilityWarning, match="one expiry.*--expiries"):
+        built.history()
+    with pytest.raises(InsufficientDataError, match="--expiries"):
+        built.history("1m")
+
+
 def test_warns_when_the_wings_hold_much_of_the_vs_rate():
     narrow = build_smiles(chain(deviations=np.linspace(-1, 1, 9)))
     with pytest.warns(ReliabilityWarning, match="beyond the quoted strikes"):
@@ -314,6 +335,8 @@ def test_cboes_rule_skips_one_zero_bid_and_stops_at_two():
     assert by_cboe(one) == pytest.approx(by_cboe(quotes.drop(puts[[25, 27]])), rel=1e-9)
     assert by_cboe(two) == pytest.approx(by_cboe(quotes.drop(puts[:28])), rel=1e-9)
     assert by_cboe(two) < 0.97 * by_cboe(one)
+    chosen = build_smiles(two, settings=SurfaceSettings(vs_rule="cboe"))
+    assert chosen.slices["vs_variance"][0] == by_cboe(two)
 
 
 def test_quote_noise_adds_little_to_the_daily_changes():
@@ -364,6 +387,8 @@ def test_a_frame_that_is_no_chain_is_refused():
     for expiry in ("soon", 20240419, "20240419", DATE.tz_localize("Asia/Tokyo")):
         with pytest.raises(InputError, match="expiry"):
             build_smiles(chain().assign(expiry=expiry))
+    with pytest.raises(InputError, match="SurfaceSettings"):
+        build_smiles(chain(), settings={"vs_rule": "cboe"})
     with pytest.raises(InputError, match="DatetimeIndex"):
         build_smiles(chain(), spot=pd.Series([SPOT]))
     with pytest.raises(InsufficientDataError, match="no quotes"):

@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtr
 
+from hindvol._core.errors import InputError
+
 Floats = NDArray[np.float64]
 
 
@@ -48,7 +50,7 @@ def black_price(
     forward, strike = np.asarray(forward, dtype=float), np.asarray(strike, dtype=float)
     total_vol = _total_vol(maturity, vol)
     d1 = _d1(forward, strike, total_vol)
-    sign = np.where(is_call, 1.0, -1.0)
+    sign = np.where(as_flags(is_call), 1.0, -1.0)
     value = sign * (forward * ndtr(sign * d1) - strike * ndtr(sign * (d1 - total_vol)))
     return np.asarray(discount, dtype=float) * np.maximum(value, 0.0)
 
@@ -69,7 +71,7 @@ def black_greeks(
     """
     forward, strike, maturity, vol, discount, sign = np.broadcast_arrays(
         *(np.asarray(a, dtype=float) for a in (forward, strike, maturity, vol, discount)),
-        np.where(is_call, 1.0, -1.0),
+        np.where(as_flags(is_call), 1.0, -1.0),
     )
     total_vol = _total_vol(maturity, vol)
     d1 = _d1(forward, strike, total_vol)
@@ -91,6 +93,14 @@ def black_greeks(
             vanna=unless_spent(-density * d2 / vol),
             volga=unless_spent(vega * d1 * d2 / vol),
         )
+
+
+def as_flags(is_call: ArrayLike) -> NDArray[np.bool_]:
+    """Other libraries mark a put "p" or −1, and both would pass for True."""
+    given = np.asarray(is_call)
+    if given.dtype != bool and (given.dtype.kind in "SU" or not np.isin(given, (0, 1)).all()):
+        raise InputError("is_call must be True for a call and False for a put.")
+    return given.astype(bool, copy=False)
 
 
 def _total_vol(maturity: ArrayLike, vol: ArrayLike) -> Floats:

@@ -18,7 +18,7 @@ Maturities = float | str | Iterable[float | str]
 TermStructure: TypeAlias = pd.Series | Mapping[float | str, float]
 
 VIX_WINDOW = 30 / CALENDAR_DAYS
-_LARGEST_VOL = 5.0
+_DEFAULT_VOL, _LARGEST_VOL = 0.2, 5.0
 
 
 @dataclasses.dataclass(frozen=True)
@@ -132,8 +132,10 @@ class VarianceCurve(ABC):
 CurveLike: TypeAlias = VarianceCurve | TermStructure
 
 
-def as_curve(curve: CurveLike) -> VarianceCurve:
-    """A curve as it is, or the one through VS variances by maturity."""
+def as_curve(curve: CurveLike | None) -> VarianceCurve:
+    """A curve as it is, or the one through VS variances by maturity; None is flat at 20%."""
+    if curve is None:
+        return VarianceCurve.flat(_DEFAULT_VOL)
     if isinstance(curve, VarianceCurve):
         return curve
     if not isinstance(curve, pd.Series | Mapping):

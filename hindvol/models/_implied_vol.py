@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import erfcx
 
-from hindvol.models._black import Floats
+from hindvol.models._black import Floats, as_flags
 
 _BLOCK = 8192
 _CELLS = 96
@@ -44,7 +44,7 @@ def implied_vol(
     array([0.2, nan])
     """
     numbers = [np.asarray(a, dtype=float) for a in (price, forward, strike, maturity, discount)]
-    arrays = np.broadcast_arrays(*numbers, np.asarray(is_call, dtype=bool))
+    arrays = np.broadcast_arrays(*numbers, as_flags(is_call))
     flat = [array.reshape(-1) for array in arrays]
     vol = np.empty(flat[0].size)
     with np.errstate(all="ignore"):

@@ -13,7 +13,7 @@ from hindvol.models._curve import (
     by_maturity,
 )
 from hindvol.models._kernels import Array
-from hindvol.models._model import DEFAULT_VOL, Model, check_model
+from hindvol.models._model import Model, check_model
 from hindvol.models._quadrature import graded_rule
 
 
@@ -30,7 +30,7 @@ def local_vol_dynamics(skew: TermStructure, curve: CurveLike | None = None) -> p
     [2.0, 2.13, 2.28, 2.47]
     """
     skews = as_skews(skew)
-    today = VarianceCurve.flat(DEFAULT_VOL) if curve is None else as_curve(curve)
+    today = as_curve(curve)
     slope = _atmf_slope(skews, today)
     scale = np.sqrt(today.forward_variance(0.0) / today.vs_variance(skews.index))
     return pd.DataFrame({"ssr": slope / skews.where(skews != 0), "vol_of_vol": slope.abs() * scale})

@@ -29,7 +29,6 @@ from hindvol.models._lognormal_basket import LognormalBasket
 from hindvol.models._parameters import Parameter
 from hindvol.models._quadrature import graded_rule, reversed_rule
 
-DEFAULT_VOL = 0.2
 _UNIT = graded_rule(0.0, 1.0)
 _REGISTRY: dict[str, type["Model"]] = {}
 
@@ -93,7 +92,7 @@ class Model(ABC):
 
     def vs_curve(self) -> VarianceCurve:
         """Today's VS curve: flat at 20% for a model that accepts any curve."""
-        return VarianceCurve.flat(DEFAULT_VOL)
+        return as_curve(None)
 
     def vs_covariance(self, maturities: Maturities, curve: CurveLike | None = None) -> pd.DataFrame:
         """The covariance per year of d ln V between VS variances V of these maturities (7.21)."""

@@ -7,9 +7,9 @@ import numpy as np
 
 from hindvol._core.conventions import TRADING_DAYS, parse_tenor
 from hindvol._core.errors import InputError
-from hindvol.models._curve import CurveLike, VarianceCurve, as_curve
+from hindvol.models._curve import CurveLike, as_curve
 from hindvol.models._kernels import Array
-from hindvol.models._model import DEFAULT_VOL, Model
+from hindvol.models._model import Model
 from hindvol.models._quadrature import NormalGrid, graded_rule, panel_rule
 from hindvol.models._simulation._returns import WORST_RETURN
 from hindvol.models._spot_variance import require_lognormal
@@ -90,7 +90,7 @@ class _DailyVols:
 
 
 def _daily_vols(maturity: float, curve: CurveLike | None, model: Model | None) -> _DailyVols:
-    today = VarianceCurve.flat(DEFAULT_VOL) if curve is None else as_curve(curve)
+    today = as_curve(curve)
     breaks = today._breaks[today._breaks < maturity]
     time = panel_rule(np.union1d(maturity * np.array([0, 0.05, 0.25, 1]), breaks))
     vols = np.sqrt(today.forward_variance(time.nodes) / TRADING_DAYS)

@@ -13,13 +13,12 @@ from hindvol._core.result import Result
 from hindvol.models._curve import (
     CurveLike,
     Maturities,
-    VarianceCurve,
     as_curve,
     as_maturities,
     by_maturity,
 )
 from hindvol.models._kernels import Array
-from hindvol.models._model import DEFAULT_VOL, Model
+from hindvol.models._model import Model
 from hindvol.models._monte_carlo import check_simulation, realized_ratios
 from hindvol.models._simple_model import (
     PowerLawVolOfVol,
@@ -182,7 +181,7 @@ class VarianceOption:
         return parse_tenor(self.maturity)
 
     def _terms(self, curve: CurveLike | None, hedge_maturities: Maturities | None) -> "_Terms":
-        today = VarianceCurve.flat(DEFAULT_VOL) if curve is None else as_curve(curve)
+        today = as_curve(curve)
         if hedge_maturities is not None:
             rungs = as_maturities(hedge_maturities)
         else:

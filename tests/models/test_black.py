@@ -2,7 +2,15 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from hindvol.models import black_greeks, black_price
+from hindvol import InputError
+from hindvol.models import black_greeks, black_price, implied_vol
+
+
+@pytest.mark.parametrize("put", ["p", ["call", "put"], -1, np.nan, None])
+@pytest.mark.parametrize("function", [black_price, black_greeks, implied_vol])
+def test_another_librarys_mark_of_a_put_is_not_taken_for_a_call(function, put):
+    with pytest.raises(InputError, match="is_call"):
+        function(10, 100, 95, 1, put)
 
 
 @pytest.mark.parametrize("strike", [60.0, 100.0, 150.0])

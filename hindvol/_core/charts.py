@@ -81,6 +81,8 @@ def maturity_axis(axes: Axes, maturities: ArrayLike) -> None:
         if np.log(maturity / ticks[-1]) >= least_gap:
             ticks.append(maturity)
     axes.set_xscale("log")
+    if len(years) == 1:
+        axes.set_xlim(years[0] / 2, years[0] * 2)
     axes.set_xticks(ticks, [tenor_label(tick) for tick in ticks])
     axes.xaxis.set_minor_locator(ticker.NullLocator())
 

@@ -17,8 +17,8 @@ class Evidence:
     @property
     def pricing_name(self) -> str:
         if self.inputs.case.pricing_model:
-            return "two-factor model, the study's parameters"
-        return "two-factor model, Bergomi's Set II"
+            return "the study's pricing model"
+        return "two-factor, Bergomi's Set II"
 
     @property
     def resampling(self) -> dict[str, Any]:

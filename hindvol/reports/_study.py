@@ -203,5 +203,5 @@ def _to_document(settings: Study | Case) -> dict[str, Any]:
     return {
         _TOML_NAMES.get(name, name): value
         for name, value in values.items()
-        if value not in (None, "", (), {})
+        if value not in (None, "", (), {}, SECTIONS)
     }

@@ -50,6 +50,13 @@ def test_planted_differences_get_their_verdicts_and_the_rest_none():
     assert row(report, "Vol of VS vol (daily)")["verdict"] == "not distinguishable"
 
 
+def test_a_fair_market_shows_no_difference_that_is_not_marked_as_fair():
+    table = report_on(simulate_market(20)).summary()
+    differences = table[table["verdict"] != "not distinguishable"]
+    assert "Skew, 95/105" in differences.index.get_level_values("quantity")
+    assert set(differences["caveat"]) == {"some shortfall is fair"}
+
+
 def test_a_planted_discount_is_called_higher():
     report = report_on(simulate_market(20, variance_premium=-0.4), ["variance"])
     assert row(report, "Volatility")["verdict"] == "higher"

@@ -13,6 +13,7 @@ from hindvol.reports._sections import (
     _factors,
     _quality,
     _skew,
+    _ssr,
     _tails,
     _variance,
     _vix,
@@ -64,7 +65,7 @@ TOPICS = (
         "Skew stickiness",
         "The skew stickiness ratio (SSR) is the move of ATM vol for a move of the spot, in units "
         "of the skew. Sticky strike gives 1, stochastic volatility 1 to 2, local volatility more.",
-        _skew.ssr,
+        _ssr.ssr,
         "Skew stickiness ratio",
     ),
     Topic(

@@ -16,7 +16,7 @@ def calibration(evidence: Evidence) -> Part:
     part = Part(basis=Basis.of(history))
     part.cite(history)
     add_result(part, "calibration", fit, chart="The fit and its residuals.", shown=["summary"])
-    unidentified = ", ".join(name.replace("_", " ") for name in fit.unidentified)
+    unidentified = " or ".join(name.replace("_", " ") for name in fit.unidentified)
     part.findings.append(
         f"The {evidence.study.model} model fits the realized variances of VS variance with an RMS "
         f"error of {fit.variance_error:.1%}; the data "

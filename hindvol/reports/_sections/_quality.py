@@ -5,6 +5,7 @@ from contextlib import suppress
 import pandas as pd
 
 from hindvol._core.errors import InsufficientDataError
+from hindvol.data._calendars import HOLIDAY_ROW
 from hindvol.data._check import check
 from hindvol.reports._content import Chart, Part, Table
 from hindvol.reports._evidence import Evidence
@@ -23,7 +24,7 @@ def quality(evidence: Evidence) -> Part:
     errors = sum(_add_check(part, inputs, symbol) for symbol in inputs.symbols)
     if errors:
         part.findings.append(
-            f"The data checks found {errors:,} likely error{'s' * (errors > 1)} that "
+            f"The stored data has {errors:,} likely error{'s' * (errors > 1)} that "
             f"{'are' if errors > 1 else 'is'} not excluded; see Data quality."
         )
         part.notes.append(
@@ -52,5 +53,6 @@ def _add_check(part: Part, inputs: StoredInputs, symbol: str) -> int:
                 Table(f"{name}-findings", f"Findings on {symbol}", result.findings),
             ]
         part.tables.append(Table(f"{name}-series", f"Series of {symbol}", result.checked))
-        return int(result.errors["count"].sum())
+        # No statistic uses a holiday row, excluded or not.
+        return int(result.errors.loc[result.errors["kind"] != HOLIDAY_ROW, "count"].sum())
     return 0

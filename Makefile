@@ -1,20 +1,31 @@
 PYTHON ?= python3
 VENV := .venv
-BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+SCRIPTS := $(if $(filter Windows_NT,$(OS)),Scripts,bin)
+BIN := $(VENV)/$(SCRIPTS)
+PYTEST := -m pytest -q -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test lint
+.PHONY: demo test lint wheel floors
 
 demo: $(VENV)/.installed
 	$(BIN)/hindvol demo
 
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest -q -n auto --dist loadfile
+	$(BIN)/python $(PYTEST)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+wheel: $(VENV)/.installed-dev
+	$(BIN)/python .ci/check_wheel.py
+
+floors: $(VENV)/.installed-dev
+	$(BIN)/python .ci/floors.py build/floors.txt
+	$(PYTHON) -m venv --clear build/floors
+	build/floors/$(SCRIPTS)/python -m pip install -q -c build/floors.txt -e ".[test]"
+	build/floors/$(SCRIPTS)/python $(PYTEST)
 
 $(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv $(VENV)

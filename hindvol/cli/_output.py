@@ -119,7 +119,7 @@ def progress_bar(label: str) -> Callable[[int, int], None] | None:
     def draw(done: int, total: int) -> None:
         nonlocal bar
         if bar is None:
-            bar = click.progressbar(length=total, label=label, show_pos=True, file=sys.stderr)
+            bar = click.progressbar(length=total, label=label, file=sys.stderr)
             click.get_current_context().call_on_close(finish)
         bar.length = total
         bar.update(done - bar.pos)

@@ -29,7 +29,7 @@ def surface(data: Selection, maturities: list[str] | None, expiries: bool, outpu
         if maturities:
             raise click.UsageError("--expiries shows every listed expiry. Leave out --maturities.")
         smiles = hindvol.surface.load_chains(data.store, data.symbol, **data.building)
-        output.show(smiles, more={"slices": smiles.slices} if output.as_json else {})
+        output.show(smiles, more={"slices": smiles.slices})
     else:
         history = data.any_surface(maturities)
         output.show(history, more={"history": history.to_frame()})

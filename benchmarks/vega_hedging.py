@@ -16,7 +16,7 @@ import pandas as pd
 from hindvol import HindvolWarning
 from hindvol.backtest import Market, hedge_variance_swap, run
 from hindvol.data import simulate_market
-from hindvol.strategies import VegaHedge, compare_hedges
+from hindvol.strategies import VegaHedge
 
 TENORS = ["1m", "2m", "3m", "6m", "9m", "1y"]
 VS_HEDGES = [("6m", ["3m"]), ("3m", ["1y"]), ("6m", ["3m", "9m"]), ("1y", ["1m", "3m"])]
@@ -39,7 +39,7 @@ def interval(values: pd.Series, names: list[str], spec: str) -> str:
 
 def option_hedges(market: Market) -> None:
     header("Hedge", "Options", "Mean P&L", "Standard deviation", "Worst", "Break-even ν")
-    for hedge, values in compare_hedges(VegaHedge(), market).summary().iterrows():
+    for hedge, values in run(VegaHedge(), market).review["hedges"].iterrows():
         mean, even = (
             interval(values, [name, f"{name}_lower", f"{name}_upper"], spec)
             for name, spec in (("mean", ".2f"), ("break_even", ".0%"))

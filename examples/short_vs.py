@@ -17,13 +17,13 @@ class ShortVarianceSwap(Strategy):
     unit = "vol points"
 
     def hold(self, market: AsOf, book: Book) -> list[Trade]:
-        trades = list(book.trades)
-        if trades and market.session - trades[-1].session < self.every:
-            return trades
+        if market.session < book.memory.get("next sale", 0):
+            return book.trades
         swap = VarianceSwap(start=market.session, expiry=market.session + self.days)
         mark = market.mark(swap)
         if mark is None:
             book.skip(f"no VS curve reaches {self.days} sessions")
-            return trades
+            return book.trades
+        book.memory["next sale"] = market.session + self.every
         # Sized so that one point of volatility is worth one unit.
-        return [*trades, book.open({swap: -100 / mark.vega}, strike=mark.price**0.5)]
+        return [*book.trades, book.open({swap: -100 / mark.vega}, strike=mark.price**0.5)]

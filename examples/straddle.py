@@ -11,18 +11,17 @@ from hindvol.backtest import AsOf, Book, SmileOption, Strategy, Trade
 @dataclass(frozen=True)
 class ShortStraddle(Strategy):
     days: int = 21
-    notional: float = 100.0
 
     needs = ("smiles",)
-    unit = "currency"
+    unit = "percent of notional"
 
     def hold(self, market: AsOf, book: Book) -> list[Trade]:
         if book.trades:
-            return list(book.trades)
+            return book.trades
         expiry = market.session + self.days
         options = [SmileOption(market.spot, expiry, is_call) for is_call in (True, False)]
         if not all(market.mark(option) for option in options):
             book.skip(f"no smile reaches {self.days} sessions")
             return []
-        legs = dict.fromkeys(options, -self.notional / market.spot)
+        legs = dict.fromkeys(options, -100 / market.spot)
         return [book.open(legs, delta_hedged=True)]

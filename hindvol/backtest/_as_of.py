@@ -118,7 +118,8 @@ class AsOf:
         """The number of the last session on or before a date."""
         if not isinstance(moment, dt.date):
             return moment
-        moment = dt.date.fromordinal(moment.toordinal())  # a Timestamp does not compare with dates
+        if isinstance(moment, dt.datetime):  # a Timestamp does not compare with dates
+            moment = moment.date()
         if moment > self._past.calendar[-1]:
             raise InputError(f"{moment} is too far beyond the data. Choose a nearer expiry.")
         return bisect_right(self._past.calendar, moment) - 1

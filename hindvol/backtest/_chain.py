@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from hindvol.models._black import Floats, black_greeks
+from hindvol.models._black import black_greeks
 from hindvol.models._implied_vol import implied_vol
+from hindvol.models._kernels import Array
 from hindvol.models._short_smile import ShortSmile
 
 if TYPE_CHECKING:
@@ -36,17 +37,16 @@ class Listing:
     """NaN if unknown. For VIX options it is the future."""
     discount: float
     smile: ShortSmile | None
-    strikes: Floats
+    strikes: Array
     is_call: NDArray[np.bool_]
-    prices: Floats
+    prices: Array
     """The mid, or the settlement price where there is no bid and ask."""
-    bids: Floats
-    asks: Floats
+    bids: Array
+    asks: Array
 
     def find(self, strike: float, is_call: bool) -> int | None:
         """Where an option stands in the arrays, if it has a price today."""
-        rows = np.flatnonzero((self.strikes == strike) & (self.is_call == is_call))
-        return int(rows[0]) if len(rows) else None
+        return self._rows.get((strike, is_call))
 
     def nearest_strike(self, strike: float, is_call: bool) -> float | None:
         """The nearest strike of a call or put that has a price, and no zero bid."""
@@ -54,7 +54,12 @@ class Listing:
         return float(strikes[np.argmin(np.abs(strikes - strike))]) if len(strikes) else None
 
     @cached_property
-    def _black_deltas(self) -> Floats:
+    def _rows(self) -> dict[tuple[float, bool], int]:
+        contracts = zip(self.strikes.tolist(), self.is_call.tolist(), strict=True)
+        return {contract: row for row, contract in enumerate(contracts)}
+
+    @cached_property
+    def _black_deltas(self) -> Array:
         """Each option's sensitivity to the forward; its payoff's where it has no implied vol."""
         terms = self.forward, self.strikes, self.maturity
         vols = implied_vol(self.prices, *terms, self.is_call, self.discount)

@@ -15,6 +15,8 @@ from hindvol.models._short_smile import ShortSmile
 
 FuturesByDay = dict[dt.date, dict[dt.date, float]]
 
+_LEAST_VIX = 2.0
+
 
 def smiles_by_day(
     atm_vol: pd.DataFrame | None, skew: pd.DataFrame | None, curvature: pd.DataFrame | None
@@ -92,4 +94,10 @@ def _priced_futures(futures: pd.DataFrame) -> pd.DataFrame:
     columns = ["date", "expiry", "settle"]
     if missing := [name for name in columns if name not in futures]:
         raise InputError(f"vix_futures has no column {missing[0]!r}. It needs {columns}.")
-    return futures.loc[futures["settle"] > 0, columns].astype({"date": "M8[s]", "expiry": "M8[s]"})
+    priced = futures.loc[futures["settle"] > 0, columns]
+    if len(priced) and (typical := priced["settle"].median()) < _LEAST_VIX:
+        raise InputError(
+            f"VIX futures are typically {typical:.3g}, but must be in VIX points (20 for 20%). "
+            "Multiply decimals by 100."
+        )
+    return priced.astype({"date": "M8[s]", "expiry": "M8[s]"})

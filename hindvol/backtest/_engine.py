@@ -14,6 +14,7 @@ from hindvol.backtest._portfolio import Portfolio
 from hindvol.backtest._remarks import notes_on, warnings_on
 from hindvol.backtest._result import Backtest
 from hindvol.backtest._strategy import Book, Strategy, Trade, settings_of
+from hindvol.backtest._user_errors import naming_the_line
 
 
 def run(
@@ -44,7 +45,8 @@ def run(
         notes=(*market.notes, *notes_on(backtest)),
         warnings=(*market.warnings, *map(caution, cautions)),
     )
-    review = strategy.review(backtest, market)
+    with naming_the_line(type(strategy)):
+        review = strategy.review(backtest, market)
     return dataclasses.replace(
         backtest,
         review=dict(review.tables),
@@ -53,27 +55,39 @@ def run(
     )
 
 
-def play(strategy: Strategy, market: Market, costs: Costs, lag: int, seed: int) -> Backtest:
-    """The run itself, with no remarks and no review."""
+def play(
+    strategy: Strategy, market: Market, costs: Costs, lag: int, seed: int, *, explain: bool = True
+) -> Backtest:
+    """The run itself, with no remarks and no review.
+
+    Without ``explain`` the P&L and costs are the same, but there is no attribution, and there are
+    no positions or Greeks. That is enough to compare variants, and quicker.
+    """
     if not isinstance(strategy, Strategy):
         raise InputError(f"{strategy!r} is not a strategy. Pass an instance, such as ShortSkew().")
     if not isinstance(market, Market):
         raise InputError(f"A backtest runs on a Market(spot, ...), not a {type(market).__name__}.")
+    if not isinstance(costs, Costs):
+        raise InputError(f"costs is a Costs, such as Costs(vol_points=0.2), not {costs!r}.")
     if not isinstance(lag, int) or lag < 0:
         raise InputError(f"--lag is a whole number of days, zero or more, not {lag!r}.")
     market._require(strategy.needs, strategy.title)
-    portfolio, book = Portfolio(costs, market._fixings), Book()
+    portfolio, book = Portfolio(costs, market._fixings, explain), Book()
     pending: deque[tuple[Trade, ...]] = deque([()] * lag)
-    for view, after_hole in zip(market._replay(costs), market._after_hole.tolist(), strict=True):
-        portfolio.advance(view, after_hole)
-        if lag:
-            portfolio.trade_to(pending.popleft(), view)
-        book._market, book.trades = view, _still_live(book.trades, view, portfolio.finished)
-        book.trades = _decision(strategy, view, book)
-        if lag:
-            pending.append(book.trades)
-        else:
-            portfolio.trade_to(book.trades, view)
+    wanted: tuple[Trade, ...] = ()
+    days = zip(market._replay(costs), market._after_hole.tolist(), strict=True)
+    with naming_the_line(type(strategy), lambda: f", on {book._market.date}"):
+        for view, after_hole in days:
+            book._market = view
+            portfolio.advance(view, after_hole)
+            if lag:
+                portfolio.trade_to(pending.popleft(), view)
+            book.trades = _still_live(wanted, view, portfolio.finished)
+            wanted = _decision(strategy, view, book)
+            if lag:
+                pending.append(wanted)
+            else:
+                portfolio.trade_to(wanted, view)
     signals = pd.DataFrame(list(book._signals.values()), pd.DatetimeIndex(list(book._signals)))
     return Backtest(
         name=f"{strategy.title} on {market.symbol}" if market.symbol else strategy.title,
@@ -99,10 +113,10 @@ def _decision(strategy: Strategy, market: AsOf, book: Book) -> tuple[Trade, ...]
     return trades
 
 
-def _still_live(trades: Iterable[Trade], market: AsOf, finished: set[int]) -> tuple[Trade, ...]:
+def _still_live(trades: Iterable[Trade], market: AsOf, finished: set[int]) -> list[Trade]:
     live = []
     for trade in trades:
         legs = {leg: size for leg, size in trade.legs.items() if not leg.expired(market)}
         if legs and trade.number not in finished:
             live.append(trade if len(legs) == len(trade.legs) else trade.with_legs(legs))
-    return tuple(live)
+    return live

@@ -137,7 +137,10 @@ def _by_source(rows: Iterable[Amounts], index: pd.Index) -> pd.DataFrame:
     # Rounding leaves dust where a source is zero by construction.
     floor = 1e-11 * np.nanmax(np.abs(frame.to_numpy()), initial=0.0)
     own = [n for n in frame if n not in _LAST_SOURCES and (frame[n].abs() > floor).any()]
-    return frame.reindex(columns=[*own, *_LAST_SOURCES]).fillna(0.0).rename_axis(columns="source")
+    frame = frame.reindex(columns=[*own, *_LAST_SOURCES]).fillna(0.0)
+    if not (frame[UNEXPLAINED].abs() > floor).any():
+        frame[UNEXPLAINED] = 0.0
+    return frame.rename_axis(columns="source")
 
 
 def _dated(rows: list[tuple], columns: list[str], dates: pd.DatetimeIndex) -> pd.DataFrame:

@@ -27,16 +27,18 @@ def annualised(pnl: pd.Series, sessions: pd.Series) -> np.ndarray:
 def performance(daily: pd.DataFrame, level: float, seed: int, holding_days: float) -> pd.DataFrame:
     """Total and annualised P&L, volatility and Sharpe ratio, with block-bootstrap intervals."""
     days = active(daily)
+    years = days["sessions"].sum() / TRADING_DAYS
     table = np.full((3, 3), np.nan)
     table[:, 0] = annualised(days["pnl"], days["sessions"])
     if table[1, 0] > 0:
         # Marks that are noisy or stale reverse within a trade's life, so a block should span it.
         block = max(math.sqrt(len(days)), min(holding_days, len(days) / 10))
         terms = _terms(days["pnl"], days["sessions"])
-        interval = bootstrap(terms, _statistics, block=round(block), seed=seed).interval(level)
+        # Rich and cheap regimes last for years, which no block spans.
+        errors = bootstrap(terms, _statistics, block=round(block), years=years, seed=seed)
+        interval = errors.interval(level)
         table[:, 1], table[:, 2] = interval.lower, interval.upper
         table[1, 1] = max(table[1, 1], 0.0)
-    years = days["sessions"].sum() / TRADING_DAYS
     return pd.DataFrame(
         [[days["pnl"].sum(), *(table[0, 1:] * years)], *table],
         index=pd.Index(["total", "annual_pnl", "annual_vol", "sharpe"], name="statistic"),

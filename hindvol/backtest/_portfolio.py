@@ -25,8 +25,8 @@ from hindvol.backtest._strategy import Trade
 
 _STALE_RULE = "marked on the last smile or VS curve that priced it"
 _FROZEN_RULE = "marked at its last price"
-_REJECTED = "a new trade was dropped, because a leg had no quote"
 _POSTPONED = "closing or changing a trade had to wait, because a leg had no quote"
+_ONE_POINT = Costs(vol_points=1, vix_points=1)
 
 
 @dataclass(slots=True)
@@ -40,7 +40,7 @@ class _Holding:
     """The mark is an earlier day's, so it says nothing of the next move."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class _Move:
     """One unit's P&L over a step."""
 
@@ -53,12 +53,14 @@ class _Move:
 
 
 class Portfolio:
-    def __init__(self, costs: Costs, fixings: Fixings) -> None:
+    def __init__(self, costs: Costs, fixings: Fixings, explain: bool) -> None:
         self.ledger = Ledger()
         self.finished: set[int] = set()
         """The numbers of the trades that were closed, or could not be opened."""
         self._costs = costs
         self._fixings = fixings
+        self._explain = explain
+        self._first_unquoted = ""
         self._open: dict[int, TradeAccount] = {}
         self._holdings: dict[Instrument, _Holding] = {}
         self._flags: set[tuple[str, str]] = set()
@@ -117,12 +119,10 @@ class Portfolio:
             after = self._stale_mark(instrument, holding, market)
         holding.mark = after
         is_stale = was_stale or (bool(after.flag) if is_settled else holding.quoted is not market)
-        if was_frozen or holding.is_frozen:
+        if was_frozen or holding.is_frozen or not self._explain:
             return _Move(before, after, {}, {}, is_settled, is_stale)
-        sources, memo = (
-            instrument.explain(before, after, step),
-            instrument.memo(before, after, step),
-        )
+        sources = instrument.explain(before, after, step)
+        memo = instrument.memo(before, after, step)
         return _Move(before, after, sources, memo, is_settled, is_stale)
 
     def _stale_mark(self, instrument: Instrument, holding: _Holding, market: AsOf) -> Mark:
@@ -187,12 +187,17 @@ class Portfolio:
             record.sources[source] += amount
 
     def _admit(self, trade: Trade, market: AsOf) -> None:
-        if trade.legs and all(market.mark(instrument) for instrument in trade.legs):
+        unquoted = next((leg for leg in trade.legs if not market.mark(leg)), None)
+        if trade.legs and unquoted is None:
             self._open[trade.number] = account = TradeAccount(trade, market.date)
             self.ledger.accounts.append(account)
-        else:
-            self.finished.add(trade.number)
-            self._flags.add(("order", _REJECTED))
+            return
+        self.finished.add(trade.number)
+        reason = "all its quantities were zero"
+        if unquoted is not None:
+            self._first_unquoted = self._first_unquoted or f"{unquoted}, on {market.date}"
+            reason = f"a leg had no quote or had expired (the first was {self._first_unquoted})"
+        self._flags.add(("order", f"a new trade was dropped, because {reason}"))
 
     def _target(
         self, account: TradeAccount, trade: Trade | None, market: AsOf
@@ -230,7 +235,7 @@ class Portfolio:
             cost = net * ((mark.ask if net > 0 else mark.bid) - mark.price)
         else:
             cost = abs(net) * instrument.half_spread(mark, self._costs)
-        self._day.vega_traded += abs(net * mark.vega) / 100
+        self._day.vega_traded += 2 * abs(net) * instrument.half_spread(mark, _ONE_POINT)
         source = HEDGING_COSTS if isinstance(instrument, Index) else TRADING_COSTS
         gross = sum(abs(change) for _, change in changes)
         for account, change in changes:
@@ -248,8 +253,9 @@ class Portfolio:
                 self.finished.add(number)
             for instrument in account.held:
                 holding = holdings[instrument] = self._holdings[instrument]
-                is_stale = holding.quoted is not market
-                self.ledger.add_position(account, instrument, holding.mark, is_stale, market)
+                if self._explain:
+                    is_stale = holding.quoted is not market
+                    self.ledger.add_position(account, instrument, holding.mark, is_stale, market)
         self._holdings = holdings
         self._day.trades = len(self._open)
         if self._flags:

@@ -17,7 +17,7 @@ def notes_on(backtest: Backtest) -> Iterator[str]:
     if backtest.lag:
         yield f"Orders are executed {plural(backtest.lag, 'day')} after they are decided."
     if backtest.skipped:
-        yield f"No trade was opened for these reasons: {_reasons(backtest)}."
+        yield f"On some days no new trade was opened: {_reasons(backtest)}."
     for rule, days in _flags(backtest, "approximation"):
         yield f"On {plural(days, 'day')} a holding was {rule}."
     if still_open := int(backtest.trades["closed"].isna().sum()):
@@ -27,7 +27,10 @@ def notes_on(backtest: Backtest) -> Iterator[str]:
 def warnings_on(backtest: Backtest) -> Iterator[str]:
     if backtest.trades.empty:
         days = len(backtest.daily)
-        yield f"No trade was made in {plural(days, 'day')}: {_why_no_trade(backtest)}."
+        text = f"No trade was made in {plural(days, 'day')}: {_why_no_trade(backtest)}."
+        if any("no quote" in rule for rule, _ in _flags(backtest, "order")):
+            text += " Check the leg's expiry, and that the strategy's `needs` has its data."
+        yield text
         return
     daily = backtest.daily
     across = daily[daily["hole"] & (daily["trades"].shift(fill_value=0) > 0)]
@@ -47,8 +50,9 @@ def warnings_on(backtest: Backtest) -> Iterator[str]:
         yield f"On {plural(days, 'day')} {rule}."
     if (days := len(active(daily))) < _SHORT_SAMPLE:
         yield (
-            f"The run has only {plural(days, 'day')}. Volatility strategies make much of their P&L "
-            "on rare days, so the annual figures and their intervals say little."
+            f"The run has only {plural(days, 'day')} from its first trade. Volatility strategies "
+            "make much of their P&L on rare days, so the annual figures and their intervals say "
+            "little."
         )
 
 

@@ -31,7 +31,8 @@ class Backtest(Result):
     lag: int
     seed: int
     daily: pd.DataFrame
-    """By date: pnl, spot, sessions spanned, open trades, hole, stale, vega_traded and Greeks."""
+    """By date: pnl, spot, sessions spanned, open trades, hole, stale, Greeks, and vega_traded,
+    the amount on which a spread of one vol point is charged."""
     sources: pd.DataFrame
     """Each day's P&L by source. A row adds up to that day's pnl."""
     memo: pd.DataFrame
@@ -63,9 +64,10 @@ class Backtest(Result):
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """Performance, with studentized block-bootstrap intervals where they apply.
 
-        ``break_even_vol_points`` is the bid/offer spread on everything with a vega that would
-        take the gain before trading costs to zero, and ``break_even_cost_multiple`` the multiple
-        of the run's own costs that would. Both are NaN if there is no gain to lose.
+        ``break_even_vol_points`` is the bid/offer spread that would take the gain to zero, were it
+        charged as both ``vol_points`` and ``vix_points`` in place of any quoted spread.
+        ``break_even_cost_multiple`` is the multiple of the run's own costs that would. Both are
+        NaN if there is no gain to lose.
         """
         held = self.daily["trades"].sum() / max(len(self.trades), 1)
         table = _performance.performance(self.daily, level, self.seed, held)

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar
 
 import pandas as pd
 
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from hindvol.backtest._result import Backtest
 
 Need: TypeAlias = Literal["smiles", "vs_curves", "options", "vix_futures", "vix_options"]
+# A mapping's key type is invariant, and a dict of one kind of instrument must do.
+_Leg = TypeVar("_Leg", bound=Instrument)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -42,16 +44,18 @@ class Trade:
     details: Mapping[str, Any]
     """Whatever was noted on opening it. These become columns of the backtest's trades."""
 
-    def with_legs(self, legs: Mapping[Instrument, float]) -> "Trade":
+    def with_legs(self, legs: Mapping[_Leg, float]) -> "Trade":
         """The same trade, to be rebalanced to these legs."""
-        return dataclasses.replace(self, legs=_checked(legs))
+        return Trade(
+            self.number, self.date, self.session, _checked(legs), self.delta_hedged, self.details
+        )
 
 
 class Book:
     """A strategy's own side of a run: its trades, its memory and its log."""
 
     def __init__(self) -> None:
-        self.trades: tuple[Trade, ...] = ()
+        self.trades: list[Trade] = []
         """What the strategy last asked to hold, less expired legs and unfilled trades."""
         self.memory: dict[str, Any] = {}
         """Empty at the start of a run, and kept from day to day: for fitted parameters, say."""
@@ -61,9 +65,16 @@ class Book:
         self._signals: dict[dt.date, dict[str, Any]] = {}
 
     def open(
-        self, legs: Mapping[Instrument, float], *, delta_hedged: bool = False, **details: Any
+        self, legs: Mapping[_Leg, float], *, delta_hedged: bool = False, **details: Any
     ) -> Trade:
-        """A new trade. It is executed if :meth:`Strategy.hold` returns it."""
+        """A new trade. It is executed if :meth:`Strategy.hold` returns it.
+
+        ``details`` become columns of the backtest's trades.
+        """
+        for name, value in details.items():
+            # A misspelt option would pass for a detail, and leave the trade unhedged.
+            if value is True and name.removeprefix("delta").lstrip("_").startswith("hedg"):
+                raise InputError(f"book.open has no option {name}. Did you mean delta_hedged?")
         self._opened += 1
         date, session = self._market.date, self._market.session
         return Trade(self._opened, date, session, _checked(legs), delta_hedged, details)
@@ -97,6 +108,12 @@ class Strategy(ABC):
     ...     def hold(self, market, book):
     ...         return book.trades or [book.open({Index(): 1.0})]
     """
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        # ("smiles"), with no comma, is a string.
+        if isinstance(needs := vars(cls).get("needs"), str):
+            cls.needs = (needs,)  # type: ignore[method-assign, assignment]
 
     @property
     def needs(self) -> tuple[Need, ...]:
@@ -135,7 +152,7 @@ def _setting_names(kind: type) -> list[str]:
     return [f.name for f in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
 
 
-def _checked(legs: Mapping[Instrument, float]) -> Mapping[Instrument, float]:
+def _checked(legs: Mapping[_Leg, float]) -> Mapping[Instrument, float]:
     """The legs that are not zero, read-only so that an order waiting out a lag cannot be edited."""
     for instrument, quantity in legs.items():
         if not isinstance(instrument, Instrument) or not math.isfinite(quantity):

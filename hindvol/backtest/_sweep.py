@@ -175,7 +175,7 @@ def _combinations(strategy: Strategy, grid: Mapping[str, Iterable[Any]]) -> list
 def _score(
     strategy: Strategy, market: Market, costs: Costs, lag: int, seed: int
 ) -> dict[str, float]:
-    summary = play(strategy, market, costs, lag, seed).summary()
+    summary = play(strategy, market, costs, lag, seed, explain=False).summary()
     estimates, sharpe = summary["estimate"], summary.loc["sharpe"]
     return {
         "sharpe": sharpe["estimate"],

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from hindvol._core.conventions import parse_tenor, tenor_label
+from hindvol._core.conventions import TRADING_DAYS, parse_tenor, tenor_label
 from hindvol._core.errors import HindvolWarning, InputError, InsufficientDataError, caution
 from hindvol._core.result import Result
 from hindvol.data._calendars import Calendar
@@ -15,11 +15,11 @@ from hindvol.estimators._bootstrap import bootstrap
 from hindvol.estimators._calibration._moves import Moves, curve_moves
 from hindvol.estimators._calibration._rolling import RollingCalibration, calibrate_rolling
 from hindvol.estimators._history import Span
-from hindvol.estimators._inputs import tenors
 from hindvol.estimators._sample import LEAST_CHANGES
 from hindvol.models._curve import Maturities, as_maturities
 from hindvol.models._kernels import Array
 from hindvol.models._model import Model, model_class
+from hindvol.surface._wording import listing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,7 +42,7 @@ class VsHedging(Result):
 
     @property
     def title(self) -> str:
-        hedges = tenors(self.ratios.columns.unique("maturity"))
+        hedges = listing(self.ratios.columns.unique("maturity"))
         return f"A {tenor_label(self.maturity)} VS hedged with {hedges}, out of sample"
 
     def summary(self) -> pd.DataFrame:
@@ -147,7 +147,7 @@ def _columns(quoted: Array, maturity: float | str | None, hedges: Maturities | N
         # 30d and 1m, or 93d and 3m, name the same swap. An interpolated one would hedge itself.
         if abs(quoted[nearest] / years - 1) > 0.025:
             raise InputError(
-                f"The history has no usable {tenor_label(years)} VS. Choose from {tenors(quoted)}."
+                f"The history has no usable {tenor_label(years)} VS. It has {listing(quoted)}."
             )
         return nearest
 
@@ -193,7 +193,11 @@ def _least_variance(covariances: Array) -> Array:
 def _risks(pnl: pd.DataFrame, seed: int) -> pd.DataFrame:
     parallel = pnl.columns.get_loc(PARALLEL)
     relative = bootstrap(
-        pnl**2, lambda means: np.sqrt(means / means[..., [parallel]]), scale="log", seed=seed
+        pnl**2,
+        lambda means: np.sqrt(means / means[..., [parallel]]),
+        scale="log",
+        years=len(pnl) / TRADING_DAYS,
+        seed=seed,
     )
     interval = relative.interval()
     table = pd.DataFrame(
@@ -204,6 +208,7 @@ def _risks(pnl: pd.DataFrame, seed: int) -> pd.DataFrame:
             "upper": interval.upper,
         }
     )
+    table.loc[PARALLEL, ["lower", "upper"]] = np.nan
     table["verdict"] = np.select(
         [table.index == PARALLEL, table["upper"] < 1, table["lower"] > 1],
         ["the rival", "better", "worse"],

@@ -13,6 +13,7 @@ from typing import Any, Literal
 from hindvol._core.errors import InputError
 from hindvol._core.settings import suggestion
 from hindvol.backtest._strategy import Strategy, check_setting
+from hindvol.backtest._user_errors import naming_the_line
 
 BUILT_IN: Mapping[str, str] = {
     "short-skew": "ShortSkew",
@@ -40,7 +41,8 @@ def load_strategy(name: str, settings: Mapping[str, Any] | None = None) -> Strat
         inspect.signature(kind).bind(**values)
     except TypeError as error:
         raise InputError(f"{kind.__name__} is {error}. Give it with --set name=value.") from error
-    return kind(**values)
+    with naming_the_line(kind):
+        return kind(**values)
 
 
 def parse_setting(kind: type[Strategy], name: str, value: Any) -> Any:
@@ -117,16 +119,19 @@ def _strategy_class(name: str) -> type[Strategy]:
 def _module(source: bytes, file: str) -> types.ModuleType:
     name = f"_hindvol_strategy_{hashlib.sha256(source).hexdigest()[:16]}"
     if name not in sys.modules:
+        try:
+            code = compile(source, file, "exec")
+        except (SyntaxError, ValueError) as error:
+            line = f", line {error.lineno}" if getattr(error, "lineno", None) else ""  # type: ignore[union-attr]
+            raise InputError(f"{file}{line}: SyntaxError: {error.args[0]}") from error
         module = sys.modules[name] = types.ModuleType(name)
         module.__file__ = file
         try:
-            exec(compile(source, file, "exec"), module.__dict__)
-        except Exception as error:
+            with naming_the_line(name):
+                exec(code, module.__dict__)
+        except BaseException:
             del sys.modules[name]
-            raise InputError(
-                f"{file} failed to load: {type(error).__name__}: {error}. "
-                f"Run `python {file}` to see where."
-            ) from error
+            raise
         # A sweep's workers cannot import this module, so its strategies travel with its source.
         for kind in _strategies_in(module).values():
             copyreg.pickle(kind, lambda s: (_blank, (source, file, type(s).__name__), vars(s)))

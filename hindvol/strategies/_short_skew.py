@@ -51,8 +51,6 @@ class ShortSkew(Strategy):
     """``"bergomi"`` for 2/σ0, ``"market"`` for the smile's own, or a number."""
     roll_down: bool = False
     """Mark smile options on the smile of their remaining life, not on that of ``maturity``."""
-    notional: float = 100.0
-    """Of the put sold."""
     max_ratio: float = 10.0
     """No trade is opened that needs more calls than this for each put."""
 
@@ -68,9 +66,8 @@ class ShortSkew(Strategy):
             raise InputError(f"maturity must lie between 2d and 5y, not {self.maturity!r}.")
         if not (self.holding_days >= 1 and self.holding_days % 1 == 0):
             raise InputError(f"holding_days is a whole number, 1 or more, not {self.holding_days}.")
-        for name in ("notional", "max_ratio"):
-            if not 0 < getattr(self, name) < math.inf:
-                raise InputError(f"{name} must be positive, not {getattr(self, name)}.")
+        if not 0 < self.max_ratio < math.inf:
+            raise InputError(f"max_ratio must be positive, not {self.max_ratio}.")
 
     @property
     def needs(self) -> tuple[Need, ...]:
@@ -78,7 +75,7 @@ class ShortSkew(Strategy):
 
     @property
     def unit(self) -> str:
-        return f"currency per {self.notional:,.10g} of put notional"
+        return "percent of put notional"
 
     @property
     def title(self) -> str:
@@ -99,7 +96,7 @@ class ShortSkew(Strategy):
         if not 0 < put.gamma <= self.max_ratio * call.gamma:
             book.skip(f"no ratio up to {self.max_ratio:g} calls a put cancels the gamma")
             return []
-        puts, ratio = self.notional / market.spot, put.gamma / call.gamma
+        puts, ratio = 100 / market.spot, put.gamma / call.gamma
         return [
             book.open(
                 {spread.put: -puts, spread.call: puts * ratio}, delta_hedged=True, ratio=ratio

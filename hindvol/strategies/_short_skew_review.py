@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -25,11 +26,21 @@ if TYPE_CHECKING:
 _POINTS = 100 * POINTS_95_105
 _THETAS = ["spot theta", "vol theta", "cross theta"]
 _CARRY = [DELTA, SPOT_GAMMA, VOL_GAMMA, CROSS_GAMMA, BASIS, UNEXPLAINED]
+_PARABOLA = (
+    "Options are priced on a parabola, which is not free of arbitrage, so the total can show a "
+    "gain where nothing is mispriced. Read the skew from cross gamma and theta, or trade real "
+    "quotes with contracts=listed."
+)
 
 
 def review_short_skew(strategy: "ShortSkew", backtest: Backtest, market: Market) -> Review:
-    """Over one-day steps only: an expansion in one day's moves says little across a hole."""
-    days = ~backtest.daily["hole"] & (backtest.daily["trades"].shift(fill_value=0) > 0)
+    """Over one-day steps with quotes at both ends.
+
+    An expansion in one day's moves says little across a hole, and a stale mark collects the cross
+    theta with no move of the vol to pay for.
+    """
+    daily = backtest.daily
+    days = ~daily["hole"] & ~daily["stale"] & (daily["trades"].shift(fill_value=0) > 0)
     if not days.any():
         return Review()
     sources = backtest.sources[days].reindex(columns=[*_CARRY, VEGA, REMARKING], fill_value=0.0)
@@ -42,27 +53,37 @@ def review_short_skew(strategy: "ShortSkew", backtest: Backtest, market: Market)
         "cross_gamma": cross_gamma,
     }
     notes = [_finding(cross_gamma["estimate"], int(days.sum()))]
-    if strategy.contracts == "smile" and not strategy.roll_down:
-        notes.append(
-            f"Options stay marked on the {tenor_label(years)} smile as they age. A skew that "
-            "steepens towards expiry would cost more; roll_down=true counts that."
+    doubts = list(_unpaid_theta(strategy, tables["theta_split"]["pnl"], sources))
+    if strategy.contracts == "smile":
+        notes.append(_PARABOLA)
+        has_shorter = market.atm_vol is not None and market.atm_vol.columns.min() < years - 1e-9
+        ageing = (
+            f"Options stay marked on the {tenor_label(years)} smile as they age, so they never pay "
+            "for a skew that steepens towards expiry."
         )
-    doubts = _doubts(strategy, tables["theta_split"]["pnl"], sources.to_numpy().sum())
-    return Review(tables=tables, notes=tuple(notes), warnings=doubts)
+        if not has_shorter:
+            ageing += " The data has no shorter smile to roll down to."
+        if not strategy.roll_down:
+            notes.append(f"{ageing} Set roll_down=true to count that." if has_shorter else ageing)
+        elif not has_shorter:
+            doubts.append(f"roll_down has no effect. {ageing}")
+    return Review(tables=tables, notes=tuple(notes), warnings=tuple(doubts))
 
 
-def _doubts(strategy: "ShortSkew", thetas: pd.Series, total: float) -> tuple[str, ...]:
-    unpaid = thetas["not split"]
+def _unpaid_theta(strategy: "ShortSkew", thetas: pd.Series, sources: pd.DataFrame) -> Iterator[str]:
+    unpaid, total = thetas["not split"], sources.to_numpy().sum()
     if abs(unpaid) <= max(abs(thetas["cross theta"]) / 10, abs(total) / 2):
-        return ()
-    text = (
-        f"Of the {total:.3g} made on one-day steps before costs, {unpaid:.3g} is theta that none "
-        "of the three gammas pays for, shown as unexplained. It is not a gain or loss on the "
-        "realized skew: the short-maturity model fits these strikes and this smile poorly."
+        return
+    cause = (
+        "The options' prices are real, but the model that explains them fits them poorly."
+        if strategy.contracts == "listed"
+        else "That theta comes from pricing on a parabola, and no market need have paid it."
     )
-    if strategy.curvature != "market":
-        text += " The assumed curvature is one cause; compare curvature=market."
-    return (text,)
+    yield (
+        f"The total is no measure of the skew. The quoted one-day steps give {total:.3g} before "
+        f"costs, with {sources[CROSS_GAMMA].sum():.3g} from cross gamma and theta, and "
+        f"{unpaid:.3g} from theta that none of the three gammas pays for. {cause}"
+    )
 
 
 def _carry(sources: pd.DataFrame) -> pd.DataFrame:
@@ -75,6 +96,8 @@ def _carry(sources: pd.DataFrame) -> pd.DataFrame:
 def _theta_split(thetas: pd.Series) -> pd.DataFrame:
     """Equation 9.32, whose three parts add up to theta only approximately."""
     rest = thetas["theta"] - thetas[_THETAS].sum()
+    # Rounding leaves dust where the spot theta is zero by construction.
+    thetas = thetas.where(thetas.abs() > 1e-11 * abs(thetas["theta"]), 0.0)
     parts = {**thetas[_THETAS], "not split": rest, "theta": thetas["theta"]}
     return pd.DataFrame({"pnl": parts}).rename_axis("part")
 
@@ -121,8 +144,9 @@ def _skews(market: Market, years: float, days: pd.DatetimeIndex) -> pd.Series | 
 
 def _finding(values: pd.Series, steps: int) -> str:
     text = (
-        f"Over {plural(steps, 'one-day step')} the position earned {values['cross_theta']:.3g} of "
-        f"cross theta and kept {values['cross_gamma_pnl']:.3g} after cross gamma"
+        f"Over {plural(steps, 'quoted one-day step')} the position earned "
+        f"{values['cross_theta']:.3g} of cross theta, and {values['cross_gamma_pnl']:.3g} net of "
+        "cross gamma"
     )
     if "predicted_pnl" not in values:
         return f"{text}. There are too few smiles to set the realized skew beside it."

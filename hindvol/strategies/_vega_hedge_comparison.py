@@ -1,25 +1,23 @@
-"""The three hedges of a short option on realized variance, side by side."""
+"""The three hedges of a short option on realized variance, option by option, for the report."""
 
 import dataclasses
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from hindvol._core.errors import InputError
-from hindvol._core.result import Result
 from hindvol.backtest._costs import Costs
 from hindvol.backtest._engine import run
 from hindvol.backtest._market import Market
 from hindvol.backtest._result import Backtest
 from hindvol.strategies._vega_hedge import HEDGES, VegaHedge
-from hindvol.strategies._vega_hedge_review import hedge_table, risk_note, trades_by_hedge
+from hindvol.strategies._vega_hedge_review import hedge_table, trades_by_hedge
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class HedgeComparison(Result):
+class HedgeComparison:
     """The same options sold with no hedge, one VS and the ladder. See ``compare_hedges``."""
 
     backtest: Backtest
@@ -35,9 +33,6 @@ class HedgeComparison(Result):
     def summary(self) -> pd.DataFrame:
         """By hedge: the mean, standard deviation and worst of the final P&Ls, and break-even ν."""
         return self._summary.copy()
-
-    def tables(self) -> dict[str, pd.DataFrame]:
-        return {"summary": self.summary(), **self.backtest.review}
 
     def plot(self) -> "Figure":
         """Each option's final P&L under each hedge, then the two hedged ones enlarged."""
@@ -60,29 +55,13 @@ class HedgeComparison(Result):
 def compare_hedges(
     strategy: VegaHedge, market: Market, *, costs: Costs | None = None, lag: int = 0, seed: int = 0
 ) -> HedgeComparison:
-    """Run a ``VegaHedge`` with each of its three hedges, at the same prices, costs and lag.
-
-    ``break_even`` is the three-month vol of vol at which the premiums would have made the mean
-    P&L zero, with the hedges as they were traded. Intervals are at 95%, and allow for overlap.
-
-    >>> from hindvol.data import simulate_market
-    >>> simulated = simulate_market(years=2)
-    >>> market = Market(simulated.spot, vs_variance=simulated.vs_variance)
-    >>> risk = compare_hedges(VegaHedge(maturity="3m"), market).summary()["std"]
-    >>> bool(risk["one-vs"] < risk["none"] / 2)
-    True
-    """
-    if not isinstance(strategy, VegaHedge):
-        raise InputError(f"Only a VegaHedge has hedges to compare, not {strategy!r}.")
+    """Run a ``VegaHedge`` with each of its three hedges, at the same prices, costs and lag."""
     alone = dataclasses.replace(strategy, compare=False)
     backtest = run(alone, market, costs=costs, lag=lag, seed=seed)
     trades = trades_by_hedge(strategy, backtest, market)
-    summary = hedge_table(strategy, trades, seed)
     pnl = pd.DataFrame({hedge: one.set_index("opened")["pnl"] for hedge, one in trades.items()})
     return HedgeComparison(
         backtest,
         pnl.set_axis(pd.DatetimeIndex(pnl.index, name="date")).rename_axis(columns="hedge"),
-        summary,
-        notes=(*risk_note(summary), *backtest.notes),
-        warnings=backtest.warnings,
+        hedge_table(strategy, trades, seed),
     )

@@ -24,6 +24,7 @@ from hindvol.estimators._bootstrap import bootstrap
 from hindvol.models._black import black_price
 from hindvol.models._simple_model import sampling_covariance
 from hindvol.strategies._vega_hedge import HEDGES, VOL_POINTS, Hedge, VegaHedge
+from hindvol.surface._wording import plural
 
 # Overlapping options share their luck, so an interval needs this many lives end to end.
 _LEAST_LIVES = 6
@@ -42,12 +43,12 @@ def review_vega_hedge(strategy: VegaHedge, backtest: Backtest, market: Market) -
     notes = [_assumption(strategy), *_vol_of_vol_note(vol_of_vol["estimate"])]
     if strategy.compare:
         hedges = hedge_table(strategy, trades_by_hedge(strategy, backtest, market), backtest.seed)
-        tables, notes = {"hedges": hedges, **tables}, [*risk_note(hedges), *notes]
+        tables, notes = {"hedges": hedges, **tables}, [*_risk_note(hedges), *notes]
     warnings = []
     if (count := len(_expired(backtest))) < (least := _least_trades(strategy)):
         warnings.append(
-            f"Only {count} option(s) expired. As they overlap, intervals for their final P&L and "
-            f"for the vol of vol need {least}."
+            f"The run has {plural(count, 'expired option')}. As options overlap, intervals for "
+            f"their final P&L and for the vol of vol need {least}."
         )
     return Review(tables=tables, notes=tuple(notes), warnings=tuple(warnings))
 
@@ -63,7 +64,8 @@ def trades_by_hedge(
         if hedge == "none":
             return _without_hedges(backtest)
         variant = dataclasses.replace(strategy, hedge=hedge)
-        return _expired(play(variant, market, backtest.costs, backtest.lag, backtest.seed))
+        terms = backtest.costs, backtest.lag, backtest.seed
+        return _expired(play(variant, market, *terms, explain=False))
 
     return {hedge: trades(hedge) for hedge in HEDGES}
 
@@ -74,7 +76,7 @@ def hedge_table(strategy: VegaHedge, trades: Mapping[str, pd.DataFrame], seed: i
     return pd.DataFrame(rows, pd.Index(list(trades), name="hedge"))
 
 
-def risk_note(table: pd.DataFrame) -> list[str]:
+def _risk_note(table: pd.DataFrame) -> list[str]:
     risk = table["std"]
     if risk.isna().any():
         return []
@@ -173,7 +175,8 @@ def _vol_of_vol(strategy: VegaHedge, backtest: Backtest) -> pd.DataFrame:
     with np.errstate(all="ignore"):
         ratios = [*_gamma_over_theta(terms.mean().to_numpy()), math.nan, math.nan]
     if len(trades) >= _least_trades(strategy):
-        interval = bootstrap(terms, _gamma_over_theta, seed=backtest.seed).interval()
+        years = len(terms) / TRADING_DAYS
+        interval = bootstrap(terms, _gamma_over_theta, years=years, seed=backtest.seed).interval()
         ratios[1:] = [*interval.lower, *interval.upper]
     rows = {
         "priced": [level, math.nan, math.nan],

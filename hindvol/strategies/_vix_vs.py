@@ -82,7 +82,7 @@ class VixVsVs(Strategy):
 
     @property
     def unit(self) -> str:
-        return "vol points of one package"
+        return "vol points"
 
     @property
     def title(self) -> str:

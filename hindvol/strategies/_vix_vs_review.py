@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from hindvol._core.conventions import TRADING_DAYS
 from hindvol.backtest._engine import play
 from hindvol.backtest._ledger import FINANCING, TRADING_COSTS
 from hindvol.backtest._market import Market
@@ -15,6 +16,7 @@ from hindvol.backtest._strategy import Review
 from hindvol.backtest._vix.forwards import POINTS
 from hindvol.backtest._vix.spreads import NO_ARBITRAGE, quotes_left_out
 from hindvol.estimators._bootstrap import bootstrap
+from hindvol.surface._wording import plural
 
 if TYPE_CHECKING:
     from hindvol.strategies._vix_vs import VixVsVs
@@ -40,9 +42,10 @@ def review_vix_vs(strategy: "VixVsVs", backtest: Backtest, market: Market) -> Re
     }
     tables = {"spreads": pd.DataFrame(spreads).T.rename_axis("convexity")}
     notes = [
-        f"Spreads are the forward VS vol of the next {strategy.futures} monthly VIX future(s) less "
-        "the index's over the same days, in vol points. Both count ACT/365; the VS is sized and "
-        "settled at 252 returns a year.",
+        f"A package is {plural(strategy.futures, 'monthly VIX future')} against one forward VS, "
+        "sized to make 1 if their spread narrows by one vol point.",
+        "The spread is the VIX market's forward VS vol less the index's over the same days. Both "
+        "count ACT/365; the VS is sized and settled at 252 returns a year.",
         "The index's VS curve stands in for a dealer's quotes. One that lacks the far puts, as the "
         "strip of a narrow grid does, is too low and makes the VIX look rich.",
     ]
@@ -65,8 +68,8 @@ def _spread_row(days: pd.DataFrame, threshold: float, seed: int) -> pd.Series:
     if len(days) >= LEAST_DAYS and spread.std() > 0:
         # A spread persists for about as long as its futures live.
         block = round(max(len(days) ** 0.5, min(63, len(days) / 10)))
-        mean = bootstrap(spread.to_numpy()[:, None], np.asarray, block=block, seed=seed)
-        interval = mean.interval(0.95)
+        years = len(days) / TRADING_DAYS
+        interval = bootstrap(spread, np.positive, block=block, years=years, seed=seed).interval()
         lower, upper = interval.lower[0], interval.upper[0]
     row = days[_LEVELS].mean()
     return pd.Series(
@@ -105,8 +108,8 @@ def _notes(backtest: Backtest, settlements: pd.DataFrame) -> Iterator[str]:
     trades = backtest.trades
     unwound = backtest.signals.reindex(columns=["unwound_trade"])["unwound_trade"].count()
     yield (
-        f"Of {len(trades):,} package(s), {unwound:,} were unwound early; "
-        f"{len(settlements):,} future(s) were held to settlement."
+        f"The run traded {plural(len(trades), 'package')}, unwound {unwound:,} of them early, and "
+        f"held {plural(len(settlements), 'future')} to settlement."
     )
     yield (
         "The edge is the spread locked in at mid. Open gamma is the P&L of the "
@@ -136,7 +139,7 @@ def _day_late(strategy: "VixVsVs", backtest: Backtest, market: Market) -> Iterat
     entries = entries.reindex(backtest.trades["opened"]).dropna()
     lasting = (entries["next"] * np.sign(entries["now"])).sum()
     if not backtest.lag and lasting < _LASTING_SHARE * entries["now"].abs().sum():
-        late = play(strategy, market, backtest.costs, 1, backtest.seed).total
+        late = play(strategy, market, backtest.costs, 1, backtest.seed, explain=False).total
         yield (
             f"Only {max(lasting, 0) / entries['now'].abs().sum():.0%} of the spread at entry was "
             "still there a day later. Noise in a VS curve and closes taken at different times do "
@@ -147,7 +150,8 @@ def _day_late(strategy: "VixVsVs", backtest: Backtest, market: Market) -> Iterat
 
 def _warnings(trades: pd.DataFrame, settlements: pd.DataFrame) -> Iterator[str]:
     if len(trades) < _FEW_TRADES:
-        yield f"The result rests on only {len(trades)} package(s), however many days it spans."
+        packages = plural(len(trades), "package")
+        yield f"The result rests on only {packages}, however many days it spans."
     doubtful = ~(trades["traded_spread"].abs() > trades["interpolation_error"])
     if doubtful.mean() > _DOUBTFUL_SHARE:
         yield (
@@ -155,4 +159,4 @@ def _warnings(trades: pd.DataFrame, settlements: pd.DataFrame) -> Iterator[str]:
             "interpolation error in the VS curve, so no dealer need have quoted it."
         )
     if broken := (settlements["final"] > settlements["holds_to"]).sum():
-        yield f"The VIX settled {broken:,} time(s) above the range of a super-replication."
+        yield f"The VIX settled above the range of a super-replication {plural(broken, 'time')}."

@@ -48,6 +48,16 @@ def test_intervals_cover_the_truth_under_fat_tails_and_clustering():
     assert 0.9 <= np.mean(held) < 1
 
 
+def test_intervals_allow_for_regimes_that_last_for_years():
+    rng, held = np.random.default_rng(3), []
+    for _ in range(100):
+        pnl = np.repeat(rng.normal(0, 0.15, 10), 504) + rng.normal(0, 1, 5040)
+        daily = pd.DataFrame({"pnl": pnl, "sessions": 1, "trades": 1})
+        interval = performance(daily, 0.95, 0, 1).loc["total"]
+        held.append(interval["lower"] < 0 < interval["upper"])
+    assert np.mean(held) >= 0.88
+
+
 def test_drawdowns_run_from_peak_to_recovery():
     backtest = long_index(spots(100, 98, 105, 101, 99, 106, 103))
     assert backtest.drawdowns().to_numpy().tolist() == [

@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 
 from hindvol._core.errors import InputError
-from hindvol.backtest import Market, run
+from hindvol.backtest import Index, Market, run
+from hindvol.backtest._portfolio import Portfolio
 from hindvol.data import simulate_market
 from hindvol.strategies import ShortSkew, load_strategy
+from tests.backtest.markets import day, flat_market, holding, spots
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
 TWO_STRATEGIES = """
@@ -64,12 +66,56 @@ def test_mistakes_are_named(name, settings, message):
 
 
 @pytest.mark.parametrize(
-    ("source", "message"), [("def f(:", "SyntaxError"), ("x = 1", "defines no subclass")]
+    ("source", "message"),
+    [
+        ("\ndef f(:", ", line 2: SyntaxError"),
+        ("\n\nx = y", ", line 3: NameError"),
+        ("x = 1", " defines no subclass"),
+    ],
 )
 def test_a_file_that_gives_no_strategy_is_named(tmp_path, source, message):
     (tmp_path / "bad.py").write_text(source, encoding="utf-8")
-    with pytest.raises(InputError, match=f"bad.py .*{message}"):
+    with pytest.raises(InputError, match=f"bad.py{message}"):
         load_strategy(str(tmp_path / "bad.py"))
+
+
+BUGGY = """from hindvol.backtest import Index, SmileOption, Strategy
+class Buggy(Strategy):
+    needs = ("smiles")
+    def hold(self, market, book):
+        return self.helper(market, book) if market.session == 3 else []
+    def helper(self, market, book):
+        return {}
+"""
+
+
+@pytest.mark.parametrize(
+    ("bug", "message"),
+    [
+        ("1 / 0", "ZeroDivisionError"),
+        ("market.smile('1m')", "TypeError"),
+        ("[book.open({SmileOption(100, 0.25, True): 1})]", "SmileOption's expiry is a date"),
+        ("[book.open({Index(): 1}, delta_hedge=True)]", "book.open .* Did you mean delta_hedged"),
+    ],
+)
+def test_a_bug_in_a_strategy_is_told_with_its_file_line_and_day(tmp_path, bug, message):
+    (tmp_path / "mine.py").write_text(BUGGY.format(bug), encoding="utf-8")
+    strategy = load_strategy(str(tmp_path / "mine.py"))
+    assert strategy.needs == ("smiles",)
+    with pytest.raises(InputError, match=f"mine.py, line 7, on {day(3)}: {message}"):
+        run(strategy, flat_market(spots(*[100] * 5)))
+
+
+def test_a_fault_outside_a_users_code_is_not_blamed_on_it(monkeypatch):
+    monkeypatch.setattr(Portfolio, "trade_to", None)
+    with pytest.raises(TypeError):
+        run(holding({Index(): 1}), flat_market(spots(100, 100)))
+
+
+def test_the_short_vs_example_waits_for_its_next_sale_after_an_expiry():
+    strategy = load_strategy(str(EXAMPLES / "short_vs.py"), {"days": "2", "every": "5"})
+    trades = run(strategy, flat_market(spots(*[100] * 12))).trades
+    assert trades["opened"].dt.date.tolist() == [day(0), day(5), day(10)]
 
 
 def test_a_strategy_from_a_file_reaches_another_process_without_the_file(tmp_path):
@@ -96,7 +142,7 @@ def test_the_short_vs_example_earns_strike_less_realized_variance():
 @pytest.mark.parametrize("example", ["short_vs.py", "straddle.py"])
 @pytest.mark.parametrize("premium", [0.0, 0.3])
 def test_the_examples_earn_a_variance_premium_only_if_there_is_one(example, premium):
-    simulated = simulate_market(6, variance_premium=premium, maturities=("1w", "2w", "1m"))
+    simulated = simulate_market(15, variance_premium=premium, maturities=("1w", "2w", "1m"))
     names = ("atm_vol", "skew", "curvature", "vs_variance")
     market = Market(simulated.spot, **{name: getattr(simulated, name) for name in names})
     total = run(load_strategy(str(EXAMPLES / example)), market).summary().loc["total"]

@@ -133,6 +133,22 @@ def test_the_attribution_adds_up_to_the_cash(name):
     assert backtest.trades["pnl"].sum() == pytest.approx(cash_pnl(backtest))
 
 
+@pytest.mark.parametrize("name", STRATEGIES)
+def test_a_run_that_is_not_explained_has_the_same_performance(name):
+    market = market_of(world(0), STRATEGIES[name].needs)
+    quick = play(STRATEGIES[name], market, COSTS, 1, seed=0, explain=False)
+    pd.testing.assert_frame_equal(quick.summary(), original(name, 1).summary())
+
+
+@pytest.mark.parametrize("name", STRATEGIES)
+def test_costs_grow_with_the_spread_as_the_break_even_assumes(name):
+    costs = Costs(quoted=False, vol_points=0.3, vix_points=0.3)
+    backtest = play(STRATEGIES[name], market_of(world(0), STRATEGIES[name].needs), costs, 0, 0)
+    paid = -backtest.sources["trading costs"].sum()
+    assert paid > 0
+    assert paid == pytest.approx(0.3 * backtest.daily["vega_traded"].sum() / 2)
+
+
 @dataclass(frozen=True)
 class Insider(Strategy):
     """Was handed tomorrow's spot from outside the engine."""

@@ -2,12 +2,24 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.short_skew_study import SLOW
 from hindvol.backtest import Costs, Market, SmileOption, run
 from hindvol.data import Store, ingest, read, simulate_market
+from hindvol.models import TwoFactor
+from hindvol.models._black import black_price
 from hindvol.strategies import ShortSkew
 from hindvol.surface import build_smiles
 from tests.backtest.markets import cash_pnl, flat, flat_market, spots
+
+# With one slow factor, a month is short in the sense of the theory, and the fair SSR is near 2.
+SLOW = TwoFactor(
+    vol_of_vol=0.7,
+    long_weight=0.0,
+    short_reversion=0.6,
+    long_reversion=0.5,
+    factor_correlation=0.0,
+    spot_short_correlation=-0.8,
+    spot_long_correlation=0.0,
+)
 
 
 def smile_market(simulated):
@@ -56,8 +68,59 @@ def test_cross_gamma_is_the_exposure_times_realized_less_implied_skew():
     assert backtest.sources["cross gamma/theta"].to_numpy() == pytest.approx(expected)
 
 
+def test_theta_that_no_gamma_pays_for_is_the_parabolas_own():
+    def price(strike, spot=100.0, vol=0.12, years=1 / 12):
+        x = np.log(strike / spot)
+        return black_price(spot, strike, years, vol - 0.7 * x + x**2 / 0.12, strike > 100)
+
+    def second(strike, move, other):
+        """The mixed derivative along two moves of (spot, vol), by differences."""
+        signs = ((1, 1), (1, -1), (-1, 1), (-1, -1))
+        points = [np.array([100, 0.12]) + 1e-4 * (i * move + j * other) for i, j in signs]
+        return np.dot([1, -1, -1, 1], [price(strike, *point) for point in points]) / 4e-8
+
+    spot, vol = np.array([100, 0]), np.array([0, 0.12])
+    sizes = {95: -1, 105: second(95, spot, spot) / second(105, spot, spot)}
+    unpaid = sum(
+        size
+        * (
+            (price(strike, years=1 / 12 - 1e-7) - price(strike)) / 1e-7
+            + (6 + 6 * 0.7**2) * second(strike, vol, vol) / 2
+            + 2 * -0.7 * 0.12 * second(strike, spot, vol)
+        )
+        for strike, size in sizes.items()
+    )
+    still = spots(100, 100)
+    backtest = run(ShortSkew(), flat_market(still, vol=0.12, skew=flat(-0.7, still.index)))
+    assert backtest.review["theta_split"].loc["not split", "pnl"] == pytest.approx(
+        unpaid / 252, rel=1e-3
+    )
+    assert any("not free of arbitrage" in note for note in backtest.notes)
+
+
+def test_rolling_down_with_no_shorter_smile_is_said_to_do_nothing():
+    def warnings(*maturities):
+        market = smile_market(simulate_market(0.1, maturities=maturities))
+        return " ".join(run(ShortSkew(roll_down=True), market).warnings)
+
+    assert "roll_down has no effect" in warnings("1m", "3m")
+    assert "roll_down" not in warnings("2w", "1m")
+
+
+def test_stale_marks_do_not_count_as_cross_theta_kept():
+    simulated = simulate_market(0.2)
+    gappy = simulated.atm_vol.drop(simulated.spot.index[20:30])
+    whole, found = (
+        run(ShortSkew(), Market(simulated.spot, atm_vol=atm_vol, skew=simulated.skew))
+        for atm_vol in (simulated.atm_vol, gappy)
+    )
+    quoted = whole.sources["cross gamma/theta"].drop(simulated.spot.index[20:31])
+    kept = found.review["cross_gamma"].loc["cross_gamma_pnl", "estimate"]
+    assert kept == pytest.approx(quoted.sum())
+
+
 def test_a_fair_market_pays_nothing():
-    simulated = simulate_market(12, maturities=("2w", "1m"))
+    simulated = simulate_market(24, maturities=("2w", "1m"))
     backtest = run(ShortSkew(curvature="market", roll_down=True), smile_market(simulated))
     total, theta = backtest.summary().loc["total"], backtest.review["theta_split"]["pnl"]
     assert -0.25 * theta["theta"] < total["lower"] < 0 < total["upper"] < 0.25 * theta["theta"]

@@ -1,5 +1,4 @@
 import dataclasses
-import pickle
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,8 @@ from hindvol import InputError
 from hindvol.backtest import Costs, Market, RealizedVarianceOption, run
 from hindvol.data import simulate_market
 from hindvol.models import Heston, VarianceOption
-from hindvol.strategies import VegaHedge, compare_hedges, load_strategy
+from hindvol.strategies import VegaHedge, load_strategy
+from hindvol.strategies._vega_hedge_comparison import compare_hedges
 from hindvol.strategies._vega_hedge_review import _expired, _without_hedges
 from tests.estimators.real_files import spx_closes, spx_vs_variance
 
@@ -85,7 +85,9 @@ def test_the_comparison_is_that_of_three_runs(own):
         assert found.summary().loc[hedge, "mean_costs"] == pytest.approx(
             -trades["trading costs"].mean()
         )
-    assert len(pickle.loads(pickle.dumps(found)).plot().axes) == 2
+    assert len(found.plot().axes) == 2
+    reviewed = run(variant(hedge=own, compare=True), market_of(), **terms).review["hedges"]
+    pd.testing.assert_frame_equal(reviewed, found.summary())
 
 
 def test_selling_at_the_break_even_vol_of_vol_makes_nothing():
@@ -123,7 +125,7 @@ def fair_model():
 def test_fairly_priced_options_earn_nothing(long_market, fair_model):
     fair = VegaHedge(maturity="3m", every=63, model=fair_model, kurtosis=0)
     found = compare_hedges(fair, long_market)
-    table, vol_of_vol = found.summary(), found.tables()["vol_of_vol"]
+    table, vol_of_vol = found.summary(), found.backtest.review["vol_of_vol"]
     assert (table["mean_lower"] < 0).all()
     assert (table["mean_upper"] > 0).all()
     assert table["std"].is_monotonic_decreasing
@@ -152,22 +154,26 @@ def test_missing_curves_are_flagged_and_leave_the_final_pnl_of_the_option_alone(
     whole, found = (
         compare_hedges(QUARTERLY, market_of(vs_variance=v)) for v in (SIMULATED.vs_variance, gappy)
     )
-    assert any("had no quote" in warning for warning in found.warnings)
+    assert any("had no quote" in warning for warning in found.backtest.warnings)
     np.testing.assert_allclose(found.trade_pnl["none"], whole.trade_pnl["none"])
 
 
 @pytest.mark.parametrize("hedge", ["none", "one-vs"])
 @pytest.mark.parametrize(
     ("days", "maturity", "message"),
-    [(30, "3m", "Only 0 option"), (70, "3m", "Only 1 option"), (30, "5y", "does not reach")],
+    [
+        (30, "3m", "0 expired options"),
+        (70, "3m", "1 expired option."),
+        (30, "5y", "does not reach"),
+    ],
 )
 def test_too_little_data_is_said(hedge, days, maturity, message):
     found = compare_hedges(
         variant(maturity=maturity, hedge=hedge), market_of(SIMULATED.spot.iloc[:days])
     )
-    assert any(message in warning for warning in found.warnings)
+    assert any(message in warning for warning in found.backtest.warnings)
     assert found.summary()[["std", "mean_lower"]].isna().all(axis=None)
-    assert found.to_dict()["title"]
+    assert found.backtest.to_dict()["title"]
     assert found.plot().axes
 
 
@@ -187,7 +193,6 @@ def test_settings_are_read_from_text():
         (lambda: VegaHedge(model=Heston()), "lognormal"),
         (lambda: RealizedVarianceOption(5, 5, 0.2), "run forward"),
         (lambda: RealizedVarianceOption(0, 5, 20), "decimal volatility"),
-        (lambda: compare_hedges("vega-hedge", market_of()), "Only a VegaHedge"),
     ],
 )
 def test_bad_settings_are_refused(call, message):

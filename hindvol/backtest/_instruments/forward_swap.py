@@ -31,4 +31,4 @@ class ForwardSwap(VarianceSwap):
         return dataclasses.replace(mark, state=_TwoLegState(mark.state.accrued, curve, vega))
 
     def half_spread(self, mark: Mark, costs: Costs) -> float:
-        return super().half_spread(dataclasses.replace(mark, vega=mark.state.long_leg_vega), costs)
+        return super().half_spread(Mark(mark.price, vega=mark.state.long_leg_vega), costs)

@@ -52,12 +52,16 @@ def interpolation_error(curve: VsQuotes, maturity: float) -> float:
     return reach * max(bends, default=math.nan)
 
 
-def index_forward_error(curve: VsQuotes, start: float) -> float:
-    """The size of the interpolation error in ``index_forward``, if that of both ends adds up."""
-    ends = start, start + VIX_WINDOW
-    return sum(interpolation_error(curve, end) for end in ends) / VIX_WINDOW
+def index_forward_error(curve: VsQuotes, first: float, last: float) -> float:
+    """The interpolation error of the forward variance of the futures from one expiry to another.
+
+    That of both ends adds up. In between, one month's error is the next's with the other sign.
+    """
+    end = last + VIX_WINDOW
+    return (interpolation_error(curve, first) + interpolation_error(curve, end)) / (end - first)
 
 
+@functools.lru_cache(maxsize=1024)
 def model_convexity(model: Model | str, maturity: float) -> float:
     """E[VIX²] over the squared future, in a model with its own VS curve."""
     return math.exp(np.interp(maturity, _CONVEXITY_EXPIRIES, _log_convexities(model)))

@@ -35,7 +35,7 @@ class Month:
         listed = monthly_expiry(expiry.year, expiry.month), monthly_expiry(*following)
         return Month(expiry, *(day.date() for day in listed))
 
-    @property
+    @functools.cached_property
     def years(self) -> float:
         return (self.end - self.start).days / CALENDAR_DAYS
 
@@ -94,7 +94,7 @@ class Package:
 
     def legs(self, market: AsOf, held: Legs) -> Legs:
         """What to hold today. ``held`` supplies the size of a future that has no price."""
-        offsets = [(month,) for month in self.months[: self.settled]]
+        offsets: list[tuple[Month, ...]] = [(month,) for month in self.months[: self.settled]]
         if self.unwound:
             offsets.append(self.months[self.settled :])
         legs = self._swap(market, self.months, self.size)

@@ -9,7 +9,7 @@ from hindvol.backtest._as_of import AsOf
 from hindvol.backtest._vix.forwards import (
     POINTS,
     index_forward,
-    interpolation_error,
+    index_forward_error,
     is_monthly,
     model_convexity,
 )
@@ -21,7 +21,6 @@ from hindvol.backtest._vix.replication import (
     sub_replicate,
     super_replicate,
 )
-from hindvol.models._curve import VIX_WINDOW
 from hindvol.models._model import Model
 
 # The listed index expiry comes up to six days before the VIX's, and the VS must not have started.
@@ -104,8 +103,6 @@ def quote_group(market: AsOf, size: int, model: Model | str | None) -> GroupQuot
             return f"a future has fewer than {LEAST_STRIKES} strikes with a usable bid and ask"
     else:
         squares = [f**2 * model_convexity(model, t) for f, t in zip(futures, starts, strict=True)]
-    # Inside the group, one month's error is the next month's with the other sign.
-    ends = starts[0], starts[-1] + VIX_WINDOW
-    error = sum(interpolation_error(curve, end) for end in ends) / (ends[1] - ends[0])
+    error = index_forward_error(curve, starts[0], starts[-1])
     vix = [square / POINTS**2 for square in squares]
     return GroupQuote(months, futures, vix, index, error, strips)

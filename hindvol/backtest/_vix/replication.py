@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hindvol.backtest._chain import Listing
-from hindvol.models._black import Floats, black_price
+from hindvol.models._black import black_price
 from hindvol.models._implied_vol import implied_vol
+from hindvol.models._kernels import Array
 from hindvol.models._quadrature import panel_rule
 
 LEAST_STRIKES = 5
@@ -28,11 +29,11 @@ class Strip:
 
     future: float
     maturity: float
-    strikes: Floats
+    strikes: Array
     is_call: NDArray[np.bool_]
-    bids: Floats
-    asks: Floats
-    vols: Floats
+    bids: Array
+    asks: Array
+    vols: Array
     """The mean of the bid's and the ask's implied vols; NaN where the bid has none."""
     left_out: int
     """Strikes whose quotes are too wide, stale or impossible."""
@@ -49,9 +50,8 @@ class Strip:
         intrinsic = _payoffs(np.array([future]), strikes, is_call)[0]
         rows = np.lexsort((intrinsic, strikes))
         rows = rows[np.unique(strikes[rows], return_index=True)[1]]
-        strikes, is_call, bids, asks, intrinsic = (
-            values[rows] for values in (strikes, is_call, bids, asks, intrinsic)
-        )
+        strikes, is_call, intrinsic = strikes[rows], is_call[rows], intrinsic[rows]
+        bids, asks = bids[rows], asks[rows]
         low, high = implied_vol(np.stack([bids, asks]), future, strikes, listing.maturity, is_call)
         is_bid = bids > intrinsic
         # A zero bid out of the money is still a market: the option can be bought.
@@ -60,7 +60,7 @@ class Strip:
             future, strikes, bids - intrinsic, asks - intrinsic, is_market
         )
         vols = np.where(is_bid, (low + high) / 2, np.nan)
-        quotes = (values[kept] for values in (strikes, is_call, bids, asks, vols))
+        quotes = strikes[kept], is_call[kept], bids[kept], asks[kept], vols[kept]
         return cls(future, listing.maturity, *quotes, left_out=int(np.sum(~kept)))
 
     def expected_square(self) -> float:
@@ -81,7 +81,7 @@ class Strip:
 
 
 def _is_in_order(
-    future: float, strikes: Floats, bids: Floats, asks: Floats, trusted: NDArray[np.bool_]
+    future: float, strikes: Array, bids: Array, asks: Array, trusted: NDArray[np.bool_]
 ) -> NDArray[np.bool_]:
     """Whether each bid of time value is below every trusted ask nearer to the future.
 
@@ -99,16 +99,16 @@ class Replication:
     cash: float
     """The payoff, apart from the options, if the VIX settled at zero."""
     futures: float
-    strikes: Floats
+    strikes: Array
     is_call: NDArray[np.bool_]
-    quantities: Floats
+    quantities: Array
     price: float
     """What selling it raises, or buying it costs, at the bids or asks."""
     mid_price: float
     holds_to: float
     """The bound holds for every settlement from zero to this level."""
 
-    def payoff(self, settlements: Floats) -> Floats:
+    def payoff(self, settlements: Array) -> Array:
         """The value at expiry for each settlement of the VIX."""
         options = _payoffs(settlements, self.strikes, self.is_call) @ self.quantities
         return self.cash + self.futures * settlements + options
@@ -141,7 +141,7 @@ def super_replicate(strip: Strip, up_to: float) -> Replication | None:
 
 
 def _solve(
-    strip: Strip, prices: Floats, payoffs: Floats, limits: Floats, sign: int
+    strip: Strip, prices: Array, payoffs: Array, limits: Array, sign: int
 ) -> Replication | None:
     """Maximise sign × price with sign × payoff ≤ sign × limit.
 
@@ -176,11 +176,11 @@ def _overtaken_at(portfolio: Replication, start: float) -> float:
     return max(float(crossing), start)
 
 
-def _basis(levels: Floats, strip: Strip) -> Floats:
+def _basis(levels: Array, strip: Strip) -> Array:
     """The payoffs of cash, the future and each option, with a row for each settlement."""
     options = _payoffs(levels, strip.strikes, strip.is_call)
     return np.column_stack([np.ones_like(levels), levels, options])
 
 
-def _payoffs(levels: Floats, strikes: Floats, is_call: NDArray[np.bool_]) -> Floats:
+def _payoffs(levels: Array, strikes: Array, is_call: NDArray[np.bool_]) -> Array:
     return np.maximum(np.where(is_call, 1, -1) * (levels[:, None] - strikes), 0)

@@ -3,7 +3,7 @@
 import dataclasses
 import datetime as dt
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -76,7 +76,7 @@ class VixSpreads(Result):
         x, points = rows.index.get_level_values(axis), POINTS * rows[_LEVELS]
         labels = [("Volatility (%)", title), ("VIX less index (vol points)", "")]
         figure, (top, bottom) = charts.new_panels([(axis.title(), *label) for label in labels])
-        style = {"linewidth": 0.8, "marker": "o" if len(rows) < 30 else ""}
+        style: dict[str, Any] = {"linewidth": 0.8, "marker": "o" if len(rows) < 30 else ""}
         top.plot(x, points["vix_vol"], label="From the VIX market", **style)
         top.plot(x, points["index_vol"], label="From the index", **style)
         bottom.plot(x, points["spread"], label="Spread", **style)
@@ -158,7 +158,7 @@ def _compare(
     if math.isnan(square):
         source, square = "model", future**2 * model_convexity(model, start)
     vix_vol, index_vol = math.sqrt(square) / POINTS, math.sqrt(variance)
-    error = index_forward_error(curve, start) / (2 * index_vol)
+    error = index_forward_error(curve, start, start) / (2 * index_vol)
     levels = future / POINTS, vix_vol, index_vol, vix_vol - index_vol, error
     return source, *levels, strip.left_out if strip else 0
 

@@ -77,5 +77,7 @@ def test_missing_data_is_named():
     market = simulate_market(0.1)
     with pytest.raises(InputError, match="Give vix_futures"):
         vix_spreads(market.vs_variance, vix_options=market.table("vix_quotes"))
+    with pytest.raises(InputError, match="must be in VIX points"):
+        vix_spreads(market.vs_variance, vix_futures=market.table("vix_futures").assign(settle=0.2))
     with pytest.raises(InsufficientDataError, match="same dates"):
         vix_spreads(market.vs_variance.iloc[:3], vix_futures=market.table("vix_futures").tail(9))

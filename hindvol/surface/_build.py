@@ -27,6 +27,7 @@ _COLUMNS = (
 )
 _POOR_FIT = 0.8
 _FAR_FROM_SPOT = 3
+_ABSURD_RATE = 0.6
 _MANY_FAULTS = 0.1
 _LARGE_DISCOUNT_ERROR = 0.01
 
@@ -60,8 +61,11 @@ def build_smiles(
     require_columns(quotes)
     named, source = _only_value(quotes, "symbol"), _only_value(quotes, "source")
     symbol = symbol or named
-    if spot is not None and not (isinstance(spot.index, pd.DatetimeIndex) and spot.index.is_unique):
+    dates = spot.index if isinstance(spot, pd.Series) else None
+    if spot is not None and not (isinstance(dates, pd.DatetimeIndex) and dates.is_unique):
         raise InputError("The spot must be a Series with one value a date, on a DatetimeIndex.")
+    if futures is not None and not {"date", "expiry", "settle"} <= set(futures):
+        raise InputError("The futures must be a DataFrame with date, expiry and settle.")
     settings = as_settings(settings)
     build = functools.partial(build_records, symbol=symbol, futures=futures, settings=settings)
     tasks = list(_rows_of_tasks(as_days(quotes["date"])))
@@ -237,6 +241,11 @@ def _warnings(records: np.ndarray, counts: np.ndarray, slices: pd.DataFrame) -> 
             f"Most forwards differ from the spot by a factor of over {_FAR_FROM_SPOT}. Check that "
             "the strikes and the spot are in the same units and of the same underlying."
         )
+    if abs(rate := np.median(-np.log(slices["discount"]) / slices["maturity"])) > _ABSURD_RATE:
+        yield (
+            f"Put-call parity gives an interest rate of {rate:.0%}. Check that the prices are in "
+            "the units of the strikes, and not for a whole contract."
+        )
     if records["american"].any():
         yield (
             "The options are American and are treated as European. Early exercise breaks put-call "
@@ -261,7 +270,9 @@ def _warnings(records: np.ndarray, counts: np.ndarray, slices: pd.DataFrame) -> 
             f"{plural(len(slices), 'smile')}, typically {doubtful.median() * CALENDAR_DAYS:.0f} "
             "days from expiry. They are kept, and marked unreliable in the slices."
         )
-    faults = counts[[Reason.CROSSED, Reason.IMPOSSIBLE, Reason.OFF_THE_SMILE]].sum()
+    faults = counts[
+        [Reason.CROSSED, Reason.IMPOSSIBLE, Reason.INVERTED, Reason.OFF_THE_SMILE]
+    ].sum()
     if (share := faults / (faults + counts[Reason.USED])) > _MANY_FAULTS:
         yield f"{share:.0%} of the quotes that could be used are crossed, impossible or stale."
 

@@ -15,6 +15,7 @@ from hindvol.surface._quotes import as_days, hours_of, numbers, priced_quotes, t
 # the size of the errors itself.
 _CLOSE_ERROR = 1e-3
 _MINUTES_NEAR_THE_CLOSE = 5
+_LARGEST_MEDIAN_VOL = 5.0
 
 
 class Reason(enum.IntEnum):
@@ -33,6 +34,7 @@ class Reason(enum.IntEnum):
     DUPLICATE = enum.auto()
     EXPIRING = enum.auto()
     NO_FORWARD = enum.auto()
+    INVERTED = enum.auto()
     UNINFORMATIVE = enum.auto()
     TOO_FEW = enum.auto()
 
@@ -50,6 +52,7 @@ REASON_NAMES = {
     Reason.DUPLICATE: "duplicate",
     Reason.EXPIRING: "expires that day or before",
     Reason.NO_FORWARD: "no forward",
+    Reason.INVERTED: "calls and puts look swapped",
     Reason.UNINFORMATIVE: "too wide or too far from the money",
     Reason.TOO_FEW: "too few strikes around the forward",
 }
@@ -150,6 +153,8 @@ def call_put_pairs(chain: Chain) -> np.ndarray:
 
 def require_columns(quotes: pd.DataFrame) -> None:
     """Refuse a frame that cannot be a chain."""
+    if not isinstance(quotes, pd.DataFrame):
+        raise InputError(f"The quotes must be a DataFrame, not a {type(quotes).__name__}.")
     missing = [name for name in ("date", "expiry", "strike", "is_call") if name not in quotes]
     sides = ({"bid", "ask"}, {"price"}, {"bid_vol", "ask_vol"}, {"vol"})
     if not any(names <= set(quotes) for names in sides):
@@ -165,6 +170,9 @@ def require_columns(quotes: pd.DataFrame) -> None:
     for name in ("date", "expiry"):
         if not _holds_dates(quotes[name]):
             raise InputError(f"The column {name} must hold dates, with no time zone.")
+    for name in ("vol", "bid_vol", "ask_vol"):
+        if pd.Series(numbers(quotes, name)).median() > _LARGEST_MEDIAN_VOL:
+            raise InputError(f"The column {name} must hold decimals. Divide percent by 100.")
 
 
 def _holds_dates(column: pd.Series) -> bool:

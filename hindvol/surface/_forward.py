@@ -40,6 +40,8 @@ class Forwards:
     discount_error: np.ndarray
     """Its relative standard error, which is about that of the vols too."""
     source: np.ndarray
+    is_inverted: np.ndarray
+    """C − P rises with the strike, beyond doubt."""
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,8 @@ def imply_forwards(
     available = choices > 0
     available[ForwardSource.NONE] = True
     source = available.argmax(axis=0)
-    return Forwards(choices[source, np.arange(source.size)], discount, error, source)
+    is_inverted = line.discount + _CUTOFF * line.discount_error < 0
+    return Forwards(choices[source, np.arange(source.size)], discount, error, source, is_inverted)
 
 
 def _parity_line(chain: Chain, days: Groups) -> _Line:

@@ -12,8 +12,8 @@ from hindvol.surface._quotes import numbers
 from hindvol.surface._strip import log_strip
 from hindvol.surface._term import (
     STANDARD_MATURITIES,
-    as_history,
     columns_at,
+    history_frame,
     move_smile,
     parse_maturities,
     points_at,
@@ -143,7 +143,7 @@ class _Layout:
         table = np.full((self._dates.size, self._columns.size), np.nan)
         row = self._dates.get_indexer(self._date)
         table[row, np.searchsorted(self._columns, self._maturity)] = np.asarray(values)
-        return as_history(table, self._dates, self._columns)
+        return history_frame(table, self._dates, self._columns)
 
     def smile(self, parabola: pd.DataFrame) -> dict[str, pd.DataFrame]:
         known = parabola[["atm_vol", "skew", "curvature"]].dropna(axis=1, how="all")

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Literal, Self
 import numpy as np
 import pandas as pd
 
-from hindvol._core.errors import InsufficientDataError
+from hindvol._core.errors import InputError, InsufficientDataError
 from hindvol._core.result import Result
-from hindvol.models._curve import Maturities
+from hindvol._core.settings import check_choice
+from hindvol.models._curve import Maturities, as_maturities
 from hindvol.surface._term import columns_at, parse_maturities, smile_at
 from hindvol.surface._wording import listing
 
@@ -29,8 +30,8 @@ QUANTITIES = ("atm_vol", "skew", "curvature", "vs_variance")
 class SurfaceHistory(Result):
     """ATM vol, skew, curvature and VS variance by date and maturity, from one source.
 
-    Each history has a row a date and a column a maturity in years. It is None where the source
-    cannot give that quantity, and a value that is not known is NaN.
+    Each history has a row a date and a column a maturity in years; tenors are converted. It is
+    None where the source cannot give that quantity, and a value that is not known is NaN.
 
     >>> dates = pd.DatetimeIndex(["2024-01-02"], name="date")
     >>> curve = pd.DataFrame({0.5: [0.04], 1.0: [0.09]}, index=dates)
@@ -54,6 +55,18 @@ class SurfaceHistory(Result):
     """Annualised variance of the variance swap."""
     unreliable: tuple[float, ...] = ()
     """Maturities at which the strikes are too far apart to measure the skew."""
+
+    def __post_init__(self) -> None:
+        check_choice("kind", self.kind, list(KIND_NAMES))
+        histories = self._histories()
+        if not histories.keys() & {"atm_vol", "vs_variance"} or (
+            self.skew is not None and self.atm_vol is None
+        ):
+            raise InputError("A history needs atm_vol or vs_variance, and a skew needs atm_vol.")
+        for name, history in histories.items():
+            if history.columns.dtype != float:
+                years = pd.Index(as_maturities(history.columns), name="maturity")
+                object.__setattr__(self, name, history.set_axis(years, axis=1))
 
     @property
     def title(self) -> str:

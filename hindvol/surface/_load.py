@@ -17,7 +17,7 @@ from hindvol.models._curve import Maturities
 from hindvol.surface import _sources
 from hindvol.surface._build import assemble
 from hindvol.surface._cache import stored_records
-from hindvol.surface._grids import curve_histories, grid_histories, shortfall_warnings
+from hindvol.surface._grids import Histories, curve_histories, grid_histories, shortfall_warnings
 from hindvol.surface._history import SurfaceHistory
 from hindvol.surface._settings import SurfaceSettings, as_settings
 from hindvol.surface._smiles import Smiles
@@ -312,14 +312,22 @@ def _ready_made(
                 f"It has {listing(available)}, and nothing is extrapolated. "
                 "Choose --maturities in that range."
             )
-    warnings = list(made.warnings) if history.unreliable and not for_vs else []
+    return _with_doubts(history, made, for_vs, request.settings)
+
+
+def _with_doubts(
+    history: SurfaceHistory, made: Histories, for_vs: bool, settings: SurfaceSettings
+) -> SurfaceHistory:
+    """Doubts on the VS rates are only notes where the smiles were asked for."""
+    of_rates = []
     if history.vs_variance is not None and made.sloped_vs_variance is not None:
-        warnings += made.vs_warnings + shortfall_warnings(
-            history.vs_variance, made.sloped_vs_variance
-        )
-    if request.settings != SurfaceSettings():
+        shortfall = shortfall_warnings(history.vs_variance, made.sloped_vs_variance)
+        of_rates = made.vs_warnings + shortfall
+    notes = history.notes if for_vs else (*history.notes, *of_rates)
+    warnings = list(of_rates if for_vs else made.warnings if history.unreliable else [])
+    if settings != SurfaceSettings():
         warnings.append(
             "--vs-rule, --discount-rate, --smoothing and --min-quotes act on option quotes alone, "
-            f"and change nothing in the source {candidate}."
+            f"and change nothing in the source {history.source!r}."
         )
-    return dataclasses.replace(history, warnings=tuple(map(caution, warnings)))
+    return dataclasses.replace(history, notes=notes, warnings=tuple(map(caution, warnings)))

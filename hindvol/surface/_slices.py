@@ -150,6 +150,7 @@ def _implied_points(chain: Chain, forwards: Forwards, reason: np.ndarray) -> _Po
     calls, puts = slices.how_many(sound & chain.is_call), slices.how_many(sound & ~chain.is_call)
     reason[sound & in_the_money & slices.spread((calls > 0) & (puts > 0))] = Reason.IN_THE_MONEY
     reason[sound & np.isnan(forward)] = Reason.NO_FORWARD
+    reason[sound & slices.spread(forwards.is_inverted)] = Reason.INVERTED
 
     rows = np.flatnonzero(reason == Reason.USED)
     kept, strike, forward = slices.take(rows), chain.strike[rows], forward[rows]

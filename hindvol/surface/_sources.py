@@ -8,6 +8,7 @@ import pandas as pd
 from hindvol._core.errors import InputError, InsufficientDataError
 from hindvol.data._schema import TABLES
 from hindvol.data._store import Store
+from hindvol.data._symbols import is_volatility_index
 from hindvol.surface._history import KIND_NAMES
 from hindvol.surface._wording import plural
 
@@ -83,8 +84,11 @@ def ranked_sources(
             "--to; `hindvol ls` shows the days that it has."
         )
     if source is None:
+        # An index's VIX is asked for on the user's behalf, so its absence is no slip of theirs.
+        is_meant = is_volatility_index(symbol) or any(store.sources(t, symbol) for t in TABLES)
+        hint = "" if is_meant else " It has nothing of that symbol: check it, and --store."
         raise InsufficientDataError(
-            f"The store has no {question.subject} of {symbol}. {question.remedy}"
+            f"The store has no {question.subject} of {symbol}.{hint} {question.remedy}"
         )
     names = ", ".join(sorted({name for _, name in stored}))
     remedy = f"Choose --source among: {names}." if stored else question.remedy

@@ -19,7 +19,7 @@ def parse_maturities(maturities: Maturities) -> np.ndarray:
     return np.unique(as_maturities(maturities))
 
 
-def as_history(values: np.ndarray, dates: pd.Index, maturities: np.ndarray) -> pd.DataFrame:
+def history_frame(values: np.ndarray, dates: pd.Index, maturities: np.ndarray) -> pd.DataFrame:
     """Values by date and maturity, labelled as every history is."""
     return pd.DataFrame(
         values,
@@ -62,7 +62,7 @@ def points_at(
     values = interpolate(
         day[order], years[order], rate.to_numpy()[known][order], len(dates), wanted
     )
-    return as_history(values, dates, wanted)
+    return history_frame(values, dates, wanted)
 
 
 def columns_at(history: pd.DataFrame, wanted: np.ndarray) -> pd.DataFrame:
@@ -76,7 +76,7 @@ def columns_at(history: pd.DataFrame, wanted: np.ndarray) -> pd.DataFrame:
         days,
         wanted,
     )
-    return as_history(values, history.index, wanted)
+    return history_frame(values, history.index, wanted)
 
 
 def move_smile(

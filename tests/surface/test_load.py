@@ -53,7 +53,7 @@ def test_a_grid_gives_its_parabola_and_says_where_it_is_too_coarse(stored):
     assert history.unreliable == (1 / 12,)
     assert history.at(["6m", "1y"]).unreliable == (0.5,)
     assert history.calendar == "XNYS"
-    assert "too coarse" not in "".join(load_smiles(store, "SPX", maturities="1y").warnings)
+    assert load_smiles(store, "SPX", maturities="1y").warnings == ()
 
 
 def test_a_day_that_lacks_a_central_strike_has_no_skew(stored):
@@ -92,15 +92,15 @@ def test_a_grid_gives_vs_rates_about_its_forward_where_it_is_wide_enough(stored)
         load_vs_curves(store, "SPX", source="bare")
 
 
-@pytest.mark.parametrize("load", [load_smiles, load_vs_curves])
-def test_a_grid_says_how_much_its_flat_wing_takes_from_the_vs_rate(stored, load):
+def test_a_grid_says_how_much_its_flat_wing_takes_from_the_vs_rate(stored):
     market = simulate_market(1)
     store = stored(*market.batches(["vol_grids"]))
-    assert load(store, "SIM", maturities="1m").warnings == ()
+    assert load_vs_curves(store, "SIM", maturities="1m").warnings == ()
     with pytest.warns(ReliabilityWarning, match="too low") as caught:
-        history = load(store, "SIM", maturities="2y")
+        history = load_vs_curves(store, "SIM", maturities="2y")
     lost = 100 * (market.vs_variance[2.0] ** 0.5 - history.vs_variance[2.0] ** 0.5).median()
     assert f"add {lost:.1f} at 2y" in str(caught[0].message)
+    assert str(caught[0].message) in load_smiles(store, "SIM", maturities="2y").notes
 
 
 def test_settings_that_a_source_cannot_use_are_not_passed_over_in_silence(stored):
@@ -199,6 +199,19 @@ def test_futures_come_from_the_source_with_the_most_days(stored):
 def test_an_error_says_what_would_do(stored, load, options, error, remedy):
     with pytest.raises(error, match=remedy):
         load(stored(batch("vs_curves", curves(0.04))), "SPX", **options)
+
+
+def test_a_mistyped_store_or_symbol_is_suspected(tmp_path):
+    with pytest.raises(InsufficientDataError, match="--store"):
+        load_smiles(tmp_path / "typo", "SPX")
+
+
+def test_a_users_history_takes_tenors_and_needs_a_level():
+    curve = pd.DataFrame({"6m": [0.04], "1y": [0.04]}, index=DATES[:1])
+    names = {"symbol": "X", "source": "mine", "kind": "vs_curves"}
+    assert SurfaceHistory(**names, vs_variance=curve).summary().index.tolist() == [0.5, 1.0]
+    with pytest.raises(InputError, match="skew needs atm_vol"):
+        SurfaceHistory(**names, vs_variance=curve, skew=-curve)
 
 
 def test_interpolation_keeps_total_variance_linear_at_every_strike():

@@ -274,6 +274,19 @@ def test_strikes_in_other_units_than_the_spot_are_flagged():
         build_smiles(chain().assign(spot=SPOT / 10))
 
 
+def test_prices_of_whole_contracts_are_flagged():
+    quotes = chain()
+    scale(quotes, quotes.index, 100)
+    with pytest.warns(DataWarning, match="whole contract"):
+        build_smiles(quotes)
+
+
+def test_swapped_calls_and_puts_give_no_smile():
+    quotes = chain()
+    with pytest.raises(InsufficientDataError, match=f"{len(quotes)} calls and puts look swapped"):
+        build_smiles(quotes.assign(is_call=~quotes["is_call"]))
+
+
 def test_two_symbols_or_sources_are_never_mixed():
     assert build_smiles(chain().assign(symbol="SPX", source="mine")).calendar == "XNYS"
     for column in ("symbol", "source"):
@@ -387,6 +400,10 @@ def test_a_frame_that_is_no_chain_is_refused():
     for expiry in ("soon", 20240419, "20240419", DATE.tz_localize("Asia/Tokyo")):
         with pytest.raises(InputError, match="expiry"):
             build_smiles(chain().assign(expiry=expiry))
+    with pytest.raises(InputError, match="percent"):
+        build_smiles(chain().drop(columns=["bid", "ask"]).assign(vol=20.0))
+    with pytest.raises(InputError, match="settle"):
+        build_smiles(chain(), futures=chain())
     with pytest.raises(InputError, match="SurfaceSettings"):
         build_smiles(chain(), settings={"vs_rule": "cboe"})
     with pytest.raises(InputError, match="DatetimeIndex"):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from hindvol._core.conventions import POINTS_95_105
+from hindvol._core.conventions import POINTS_95_105, tenor_label
 from hindvol._core.errors import caution
 from hindvol._core.result import Result
 from hindvol.models._curve import (
@@ -32,7 +32,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MATURITIES = ("1m", "3m", "6m", "1y", "2y")
-_HESTON_FIT_MATURITIES = np.geomspace(1 / 12, 2, 12)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -101,7 +100,8 @@ def implied_dynamics(
     """
     check_model(model)
     years, today = np.unique(as_maturities(maturities)), model._curve(curve)
-    heston = _nearest_heston(model, today)
+    span = _heston_maturities(today)
+    heston = _nearest_heston(model, today, span)
     models = {"model": model, "heston": heston}
     vol_of_vol = pd.DataFrame({k: m.vol_of_vs_vol(years, today) for k, m in models.items()})
     skews = pd.DataFrame({k: m.atmf_skew(years, today) for k, m in models.items()})
@@ -120,23 +120,28 @@ def implied_dynamics(
         "Skew and SSR are at lowest order in vol of vol. The range [1, 2] holds for "
         "time-homogeneous stochastic volatility on a flat VS curve.",
         f"The Heston model is the one nearest to the {model.name} model's vol of vol and skew "
-        f"from one month to two years: reversion {heston.reversion:.3g}, vol of variance "
-        f"{heston.vol_of_variance:.3g}, spot correlation {heston.spot_correlation:.2f}.",
+        f"on this curve, from {tenor_label(span[0])} to {tenor_label(span[-1])}: reversion "
+        f"{heston.reversion:.3g}, vol of variance {heston.vol_of_variance:.3g}, "
+        f"spot correlation {heston.spot_correlation:.2f}.",
         "Local volatility is calibrated to the model's own skew."
         if skew is None
         else "Local volatility is calibrated to the market's skew, which is held flat before "
         "its first maturity.",
     )
-    warnings = tuple(map(caution, _doubts(model, today, years)))
+    warnings = tuple(map(caution, _doubts(model, today, years, skew)))
     return ImpliedDynamics(model, heston, vol_of_vol, skews, ssr, notes=notes, warnings=warnings)
 
 
-def _doubts(model: Model, curve: VarianceCurve, years: Array) -> list[str]:
+def _doubts(
+    model: Model, curve: VarianceCurve, years: Array, skew: TermStructure | None
+) -> list[str]:
     doubts = []
     if not any(model.spot_correlations()):
         doubts.append("The model's spot correlations are zero, so it has no skew and no SSR.")
     if np.isnan(curve.vs_variance(years)).any():
         doubts.append("Maturities beyond the end of the VS curve are left missing.")
+    if skew is not None and not np.isin(years, _with_maturities(as_skews(skew), years).index).all():
+        doubts.append("Local volatility is left missing outside the maturities of the given skew.")
     return doubts
 
 
@@ -154,29 +159,28 @@ def _with_maturities(skews: pd.Series, years: Array) -> pd.Series:
     return by_maturity(interpolate_skew(known, both), both, "skew")
 
 
-def _nearest_heston(model: Model, curve: VarianceCurve) -> Heston:
-    """Least squares on the log of the vol of vol, then on the skew, both on a flat curve."""
+def _heston_maturities(curve: VarianceCurve) -> Array:
+    """From one month to two years, as far as the curve goes."""
+    last = 2.0 if np.isfinite(curve.vs_variance(2.0)) else curve._breaks[-1]
+    return np.geomspace(min(1 / 12, last / 2), last, 12)
+
+
+def _nearest_heston(model: Model, curve: VarianceCurve, years: Array) -> Heston:
+    """Least squares on the log of the vol of vol, then on the skew."""
     from scipy.optimize import minimize_scalar
 
-    years = _HESTON_FIT_MATURITIES
-    level = float(np.nanmean(curve.vs_variance(np.append(years, 0.0))))
-    target = model._flat_variance(years, level)
+    level, target = float(curve.vs_variance(years).mean()), model.vol_of_vs_vol(years, curve)
     if not target.all():
         return Heston(vol_of_variance=0, variance=level)
 
-    def gaps(log_reversion: float) -> Array:
-        unit = Heston._candidates(
-            vol_of_variance=1, reversion=np.exp(log_reversion), variance=level
-        )
-        return np.log(target / unit._flat_variance(years)) / 2
+    def unit(log_reversion: float) -> Heston:
+        reversion = math.exp(log_reversion)
+        return Heston(vol_of_variance=1, reversion=reversion, spot_correlation=1, variance=level)
+
+    def gaps(log_reversion: float) -> pd.Series:
+        return np.log(target / unit(log_reversion).vol_of_vs_vol(years, curve))
 
     best = minimize_scalar(lambda x: gaps(x).var(), bounds=(-7, 5), method="bounded").x
-    heston = Heston(
-        vol_of_variance=float(np.exp(gaps(best).mean())), reversion=math.exp(best), variance=level
-    )
-    skew, (unit_skew,) = (
-        model._along_spot(model._flat_skews(years, level)),
-        heston._flat_skews(years),
-    )
-    correlation = float(np.clip(np.mean(skew / unit_skew), -1, 1))
-    return dataclasses.replace(heston, spot_correlation=correlation)
+    heston = dataclasses.replace(unit(best), vol_of_variance=math.exp(gaps(best).mean()))
+    correlation = (model.atmf_skew(years, curve) / heston.atmf_skew(years, curve)).mean()
+    return dataclasses.replace(heston, spot_correlation=float(np.clip(correlation, -1, 1)))

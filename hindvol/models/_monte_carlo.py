@@ -34,8 +34,8 @@ def check_simulation(model: Model, paths: int) -> Factors:
         raise InputError(
             f"Only TwoFactor and Balland models are simulated, not {type(model).__name__}."
         )
-    if paths < _LEAST_PATHS:
-        raise InputError(f"Give at least {_LEAST_PATHS} paths, not {paths}.")
+    if not isinstance(paths, int | np.integer) or paths < _LEAST_PATHS:
+        raise InputError(f"Give a whole number of at least {_LEAST_PATHS} paths, not {paths!r}.")
     return Factors.of(model)
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from hindvol._core.conventions import TRADING_DAYS, parse_tenor, tenor_label
 from hindvol._core.errors import InputError, InsufficientDataError
 from hindvol._core.result import Result
+from hindvol.models._black import as_flags
 from hindvol.models._curve import (
     CurveLike,
     Maturities,
@@ -100,6 +101,7 @@ class VarianceOption:
     swaption: bool = False
 
     def __post_init__(self) -> None:
+        as_flags(self.is_call)
         if self._start >= self._end:
             raise InputError(
                 f"The start, {self.start}, must be before the maturity, {self.maturity}."

@@ -124,3 +124,15 @@ def test_implied_dynamics_says_what_it_cannot_give():
     assert ["no skew" in found.warnings[0], "beyond the end" in found.warnings[1]] == [True, True]
     assert len(caught) == 2
     assert found.summary()["vol_of_vol_model"].isna().tolist() == [False, True]
+
+
+def test_local_volatility_is_said_to_be_missing_beyond_the_given_skew():
+    with pytest.warns(ReliabilityWarning, match="maturities of the given skew"):
+        found = implied_dynamics(TwoFactor.bergomi(), ["3m", "1y"], skew={"3m": -0.5})
+    assert found.ssr["local_vol"].isna().tolist() == [False, True]
+
+
+def test_the_nearest_heston_model_is_near_on_a_crisis_curve_too():
+    curve = {"9d": 1.1, "1m": 0.68, "3m": 0.5, "6m": 0.34, "1y": 0.2}
+    found = implied_dynamics(TwoFactor.bergomi(), ["1m", "3m", "1y"], curve).vol_of_vol
+    np.testing.assert_allclose(found["heston"], found["model"], rtol=0.15)

@@ -180,6 +180,7 @@ def test_no_uncertainty_leaves_the_intrinsic_value():
     [
         (lambda: VarianceOption("6m", start="1y"), "before the maturity"),
         (lambda: VarianceOption("6m", swaption=True), "exercised at its start"),
+        (lambda: VarianceOption("6m", is_call="put"), "is_call"),
         (lambda: VarianceOption("6m", strike=20), "decimal volatility"),
         (lambda: VarianceOption("1y", start="6m").simple_price(), "Give a model"),
         (lambda: VarianceOption("1y").simple_price(Heston()), "lognormal"),

@@ -48,7 +48,7 @@ class ModelSmiles:
 
     def vol(self, log_moneyness: ArrayLike) -> Array:
         """The implied vol at ln(K/F), which broadcasts against the fields."""
-        y = log_moneyness / (self.atm_vol * np.sqrt(self.maturity))
+        y = np.divide(log_moneyness, self.atm_vol * np.sqrt(self.maturity))
         line = 1 + self.tilt * y
         return self.atm_vol * np.sqrt((line + np.sqrt(line**2 + 2 * self.bend * y**2)) / 2)
 
@@ -111,7 +111,7 @@ def _tail_integral(rate: float, maturity: float) -> Array:
     G solves G = ∫(f − kG), and collocation on that stays stable however large kT is.
     """
     plain = maturity * _UNIT_TAIL_INTEGRAL
-    return np.linalg.solve(np.eye(len(plain)) + rate * plain, plain)
+    return np.asarray(np.linalg.solve(np.eye(len(plain)) + rate * plain, plain), dtype=float)
 
 
 def _atm_deviation(total: Array, tilt: Array, bend: Array) -> Array:

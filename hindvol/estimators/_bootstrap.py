@@ -1,8 +1,9 @@
-"""Intervals for smooth functions of the means of daily terms.
+"""Intervals for functions of the means of daily terms.
 
 Days are resampled in blocks, which keeps volatility clusters whole. Each resample is divided by
 its own jackknife error (the bootstrap-t), which adapts the interval to fat tails: a plain
-percentile interval is too narrow when a few days carry the sum.
+percentile interval is too narrow when a few days carry the sum. A fit is too costly for that, and
+not smooth at its bounds, so it takes percentiles of its ``Draws``.
 
 Volatility also has a slow factor that outlasts any block. Its share of the error is measured by
 leaving out long stretches of the sample, and is added with the few degrees of freedom it has.
@@ -28,6 +29,8 @@ Scale = Literal["linear", "log", "fisher", "inverse"]
 """Where an interval is built: log for positive values, fisher for correlations."""
 
 DRAWS = 499
+FIT_DRAWS = 300
+_LEAST_DRAWS = 50
 SEED = 0
 _DRAWS_PER_TASK = 50
 _STRETCH_YEARS = 10 / 3
@@ -111,8 +114,7 @@ class Uncertainty:
     """The interval is that of ``shift + factor * value``."""
 
     def interval(self, level: float = 0.95) -> Interval:
-        if not 0 < level < 1:
-            raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
+        _check_level(level)
         multiple = special.stdtrit(self.degrees, (1 + level) / 2)
         if self.pivots is not None:
             widest = special.stdtrit(_WIDEST_DEGREES, (1 + level) / 2)
@@ -124,6 +126,42 @@ class Uncertainty:
             center + np.array([-reach, reach]), self.scale
         )
         return Interval(ends.min(axis=0), ends.max(axis=0))
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """Values (draws, outputs) of a fit on resamples of a number of blocks."""
+
+    values: np.ndarray
+    blocks: int
+
+    def interval(self, level: float = 0.95) -> Interval:
+        """Percentiles, widened as a t interval widens a normal one when blocks are few.
+
+        Unlike a symmetric interval they respect bounds. NaN without draws.
+        """
+        _check_level(level)
+        values = self.values[np.isfinite(self.values).all(axis=1)]
+        if not values.size:
+            return Interval(*np.full((2, values.shape[1]), np.nan))
+        degrees = self.blocks - 1
+        tail = special.ndtr(special.stdtrit(degrees, (1 - level) / 2) * np.sqrt(1 + 1 / degrees))
+        return Interval(*np.quantile(values, [tail, 1 - tail], axis=0, method="weibull"))
+
+
+def check_draws(draws: int) -> int:
+    if not (isinstance(draws, int | np.integer) and (draws == 0 or draws >= _LEAST_DRAWS)):
+        raise InputError(
+            f"draws must be a whole number of at least {_LEAST_DRAWS}, or 0 for no intervals, "
+            f"not {draws!r}."
+        )
+    return draws
+
+
+def resampled_means(terms: np.ndarray, draws: int, seed: int, length: int | None = None) -> Draws:
+    """The means of daily terms (days, terms) over each block resample."""
+    blocks = Blocks.of(terms, length)
+    return Draws(blocks.means(blocks.draw_weights(check_draws(draws), seed)), len(blocks))
 
 
 def block_starts(days: int, length: int | None = None) -> np.ndarray:
@@ -166,10 +204,15 @@ def bootstrap(
     uncertainty = Uncertainty(value, error, len(blocks) - 1, scale, np.concatenate(pivots))
     if years is None:
         return uncertainty
-    starts, weights = without_stretches(np.shape(terms)[0], years)
     with np.errstate(all="ignore"):
-        refits = statistic(Blocks.at(terms, starts).means(weights))
+        refits = statistic(means_without_stretches(terms, years))
     return with_slow_error(uncertainty, refits)
+
+
+def means_without_stretches(terms: ArrayLike, years: float) -> np.ndarray:
+    """The means of daily terms, with a row for each weighting of ``without_stretches``."""
+    starts, weights = without_stretches(np.shape(terms)[0], years)
+    return Blocks.at(terms, starts).means(weights)
 
 
 def without_stretches(days: int, years: float) -> tuple[np.ndarray, np.ndarray]:
@@ -211,6 +254,11 @@ def to_scale(values: np.ndarray, scale: Scale) -> np.ndarray:
         if scale == "fisher":
             return np.arctanh(np.clip(values, -_ALMOST_ONE, _ALMOST_ONE))
         return 1 / values if scale == "inverse" else values
+
+
+def _check_level(level: float) -> None:
+    if not 0 < level < 1:
+        raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
 
 
 def _from_scale(values: np.ndarray, scale: Scale) -> np.ndarray:

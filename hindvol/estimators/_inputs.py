@@ -18,6 +18,7 @@ _UNITS = {
     "skew": "dσ/dlnK with σ a decimal (-0.6 for 6 points of 95/105 skew). Rescale it",
 }
 _LONGEST_MATURITY = 25.0
+_HIGH_VARIANCE = 0.1
 
 
 def as_spot(spot: Any, name: str = "spot") -> pd.Series:
@@ -46,6 +47,17 @@ def as_history(data: Any, name: str, kind: Kind) -> pd.DataFrame:
     if median > _LARGEST_MEDIAN[kind]:
         raise InputError(f"{name} is typically {median:.4g} in size, but must be {_UNITS[kind]}.")
     return frame.sort_index(axis=1)
+
+
+def variance_note(history: pd.DataFrame) -> tuple[str, ...]:
+    """Decimal vols in place of variances cannot be refused: some markets are that volatile."""
+    typical = history.median().median()
+    if not typical > _HIGH_VARIANCE:
+        return ()
+    return (
+        f"The input is read as variances, so the typical VS vol is {typical**0.5:.0%}. If it "
+        "holds vols, square it first.",
+    )
 
 
 def as_dated(data: Any, name: str) -> pd.DataFrame:

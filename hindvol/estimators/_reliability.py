@@ -11,6 +11,7 @@ from hindvol.estimators._sample import LEAST_CHANGES, Sample
 _YEARS_FOR_A_LEVEL = 20
 _YEARS_FOR_LONG_MATURITIES = 5
 _LONG_MATURITY = 0.5
+_MOST_UNCHANGED = 0.2
 _LEAST_BLOCKS_TO_COMPARE = 20
 _SHORT_SAMPLE = {"daily": 240, "weekly": 50, "monthly": 48}
 
@@ -48,7 +49,20 @@ def sample_warnings(sample: Sample, uncertainty: Uncertainty) -> tuple[str, ...]
             f"Less than {_YEARS_FOR_LONG_MATURITIES} years hold about one cycle of long-dated vol, "
             "so intervals that involve six months and beyond can be too narrow."
         )
-    return tuple(caution(message) for message in messages)
+    # A skew may well be a constant that the user assumes.
+    changes = [sample.change(name) for name in sample.before if name != "skew"]
+    return (*map(caution, messages), *stale_warning(*changes))
+
+
+def stale_warning(*changes: np.ndarray) -> list[str]:
+    """Warn where a column of some input's changes is often exactly zero."""
+    shares = [(c == 0).sum(axis=0) / np.isfinite(c).sum(axis=0).clip(min=1) for c in changes]
+    share = max(map(np.max, shares), default=0.0)
+    message = (
+        f"An input repeats its last value in {share:.0%} of its changes, as stale or filled-in "
+        "data does. Moves then fall on the wrong days, which biases covariances and correlations."
+    )
+    return [caution(message)] if share > _MOST_UNCHANGED else []
 
 
 def crash_warning(

@@ -23,6 +23,9 @@ MISSING = "missing value"
 NON_POSITIVE = "non-positive value"
 INCOMPLETE = "unusable at one maturity"
 
+# More weekdays than this that repeat the day before are stale data, and say nothing of holidays.
+_MOST_HOLIDAYS = 0.15
+
 Inputs = Mapping[str, pd.Series | pd.DataFrame]
 
 
@@ -185,10 +188,16 @@ def align(inputs: Inputs) -> tuple[pd.DatetimeIndex, dict[str, np.ndarray]]:
 def resolve_calendar(
     calendar: Calendar, dates: pd.DatetimeIndex, values: Mapping[str, np.ndarray]
 ) -> Calendar:
-    """Settle "auto" from the rows that hold a value: a blank row is often a holiday."""
+    """Settle "auto" from the rows with new values: a blank or repeated row is often a holiday."""
     if not (isinstance(calendar, str) and calendar.lower() == "auto"):
         return calendar
-    return infer_calendar(dates[np.isfinite(np.hstack(list(values.values()))).any(axis=1)])
+    table = np.hstack(list(values.values()))
+    known = np.isfinite(table)
+    has_value = known.any(axis=1) & (dates.day_of_week < 5)
+    repeats = has_value & ~(known & (np.diff(table, axis=0, prepend=np.nan) != 0)).any(axis=1)
+    if repeats.sum() > _MOST_HOLIDAYS * has_value.sum():
+        repeats[:] = False
+    return infer_calendar(dates[known.any(axis=1) & ~repeats])
 
 
 def open_days(dates: pd.DatetimeIndex, calendar: Calendar, days_after: int = 0) -> pd.DatetimeIndex:

@@ -64,7 +64,7 @@ def realized_ssr(
     >>> bool(ssr.value.between(1, 2.2).all())
     True
     """
-    sample = _smile_sample(spot, atm_vol, skew, calendar)
+    sample = _smile_sample(spot, atm_vol, as_history(skew, "skew", "skew"), calendar)
     covariance, weight = _ssr_terms(sample, short)
     variance = "implied variance (9.23)" if short else "realized variance (9.22)"
     estimate = estimate_from_means(
@@ -78,6 +78,12 @@ def realized_ssr(
     warnings = _unsigned_warning(sample, weight)
     if not warnings:
         warnings = long_maturity_warning(sample) if short else _fat_tail_warning(sample)
+    if (estimate.conf_int()["upper"] < 0).all():
+        message = (
+            "The SSR is negative. Check the skew's sign: it is dσ/dlnK, which is negative where "
+            "low strikes have the higher vols."
+        )
+        warnings.append(caution(message))
     return also_warning(estimate, *warnings)
 
 
@@ -105,10 +111,8 @@ def realized_skew(
     sample = _smile_sample(spot, atm_vol, skew, calendar)
     returns = sample.change("spot") / sample.before["spot"]
     daily = TRADING_DAYS * returns * sample.change("atm_vol") / (2 * sample.before["atm_vol"] ** 2)
-    quantity, resampling = (
-        Quantity("Realized skew", SKEW_AXIS, SKEW_POINTS),
-        Resampling(seed, scheduler),
-    )
+    quantity = Quantity("Realized skew", SKEW_AXIS, SKEW_POINTS)
+    resampling = Resampling(seed, scheduler)
     if skew is None:
         return estimate_from_means(quantity, sample, [daily], identity, resampling)
     notes = (
@@ -251,10 +255,7 @@ def skew_decay(
             warnings=tuple(dict.fromkeys((*estimate.warnings, *difference.warnings, *fat_tails))),
             notes=(*estimate.notes, f"2 − SSR is taken at {tenor_label(maturities[-1])}."),
         )
-    estimate = also_warning(
-        estimate,
-        *level_warning(counted, "decay"),
-    )
+    estimate = also_warning(estimate, *level_warning(counted, "decay"))
     return DecayEstimate(
         **fields_of(estimate),
         curve=curve_table(sample.frame(skews).mean(), estimate.value.item()),

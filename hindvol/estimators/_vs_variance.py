@@ -15,7 +15,7 @@ from hindvol.estimators._estimate import (
     fields_of,
     identity,
 )
-from hindvol.estimators._inputs import as_history
+from hindvol.estimators._inputs import as_history, variance_note
 from hindvol.estimators._power_law import (
     EXPONENT,
     DecayEstimate,
@@ -25,8 +25,6 @@ from hindvol.estimators._power_law import (
 )
 from hindvol.estimators._resampling import Resampling
 from hindvol.estimators._sample import Sample, Sampling, pair_up
-
-_HIGH_VARIANCE = 0.1
 
 
 def variance_of_vs_variance(
@@ -115,18 +113,7 @@ def vs_sample(
 ) -> Sample:
     history = as_history(vs_variance, "vs_variance", "variance")
     sample = pair_up({"vs_variance": history}, calendar=calendar, sampling=sampling)
-    return replace(sample, remarks=_units_note(history))
-
-
-def _units_note(history: pd.DataFrame) -> tuple[str, ...]:
-    """Decimal vols in place of variances cannot be refused: some markets are that volatile."""
-    typical = history.median().median()
-    if not typical > _HIGH_VARIANCE:
-        return ()
-    return (
-        f"The input is read as variances, so the typical VS vol is {typical**0.5:.0%}. If it "
-        "holds vols, square it first.",
-    )
+    return replace(sample, remarks=variance_note(history))
 
 
 def _of_squares(

@@ -6,6 +6,7 @@ import pytest
 
 from hindvol import InputError, InsufficientDataError, ReliabilityWarning
 from hindvol import estimators as est
+from hindvol.data import simulate_market
 from tests.estimators.histories import wandering_curves, zigzag
 
 CURVES, SPOT = wandering_curves(), zigzag()
@@ -159,3 +160,30 @@ def test_inputs_that_never_move_give_no_false_precision():
     assert flat_skew.value.isna().all() and "undefined" in flat_skew.warnings[0]
     stale = est.vol_of_vs_vol(CURVES * 0 + 0.04)
     assert stale.conf_int().isna().all(axis=None) and "no interval" in stale.warnings[0]
+
+
+@pytest.mark.parametrize("days", ["B", "D"])
+def test_holidays_filled_forward_do_not_become_zero_returns(days):
+    spot = simulate_market(2).spot
+    filled = est.realized_variance(spot.asfreq(days).ffill())
+    assert filled.value.item() == est.realized_variance(spot).value.item()
+    assert filled.left_out["holiday row"].item() == len(spot.asfreq(days)) - len(spot)
+
+
+def test_weekly_curves_filled_to_daily_ones_are_called_stale():
+    weekly = CURVES[::5].reindex(CURVES.index).ffill()
+    with pytest.warns(ReliabilityWarning, match="repeats its last value in 80%"):
+        est.realized_ssr(SPOT, weekly**0.5, SKEW)
+    with pytest.warns(ReliabilityWarning, match="repeats its last value"):
+        est.calibrate("heston", weekly, draws=0)
+    assert not any("repeats" in text for text in est.realized_ssr(SPOT, VOL, SKEW).warnings)
+
+
+def test_a_skew_of_the_opposite_sign_convention_is_suspected():
+    market = simulate_market(2)
+    with pytest.warns(ReliabilityWarning, match="skew's sign"):
+        est.realized_ssr(market.spot, market.atm_vol, -market.skew)
+
+
+def test_a_fit_points_out_variances_that_look_like_vols():
+    assert any("square it" in note for note in est.calibrate("heston", VOL, draws=0).notes)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from hindvol._core.errors import caution
 from hindvol.data._calendars import Calendar
-from hindvol.estimators._bootstrap import SEED, Interval, bootstrap
+from hindvol.estimators._bootstrap import FIT_DRAWS, SEED, Draws, Interval, bootstrap
 from hindvol.estimators._calibration._fitted import (
     FittedModel,
     parameter_values,
@@ -18,11 +18,11 @@ from hindvol.estimators._calibration._identification import loose, ranges_as_goo
 from hindvol.estimators._calibration._minima import bootstrap_refits, find_minima
 from hindvol.estimators._calibration._moves import Moves, curve_moves
 from hindvol.estimators._calibration._objective import Curve, Objective, Target, maturities_needed
-from hindvol.estimators._calibration._resampling import DRAWS, Draws
-from hindvol.estimators._calibration._solver import Array
 from hindvol.estimators._calibration._space import Bounds, Fixed, Space
 from hindvol.estimators._estimate import identity
+from hindvol.estimators._reliability import stale_warning
 from hindvol.estimators._sample import Sampling
+from hindvol.models._kernels import Array
 from hindvol.models._model import Model
 
 if TYPE_CHECKING:
@@ -88,7 +88,7 @@ def calibrate(
     bounds: Bounds | None = None,
     sampling: Sampling = "daily",
     calendar: Calendar = "auto",
-    draws: int = DRAWS,
+    draws: int = FIT_DRAWS,
     seed: int = SEED,
     scheduler: str | None = None,
 ) -> Calibration:
@@ -148,7 +148,7 @@ def calibrate(
         warnings=(
             *parameter_warnings(fitted_model, on_bound, unidentified, advice),
             *_misfit_warning(result),
-            *sample_warnings(moves, flat=objective.transfer is None),
+            *fit_warnings(moves, flat=objective.transfer is None),
         ),
     )
 
@@ -190,7 +190,7 @@ def method_note(objective: Objective) -> str:
     return f"Fitted to {target}, {curve}."
 
 
-def sample_warnings(moves: Moves, *, flat: bool) -> list[str]:
+def fit_warnings(moves: Moves, *, flat: bool) -> list[str]:
     warnings = []
     if moves.years < _SHORT_SAMPLE_YEARS:
         warnings.append(
@@ -202,7 +202,7 @@ def sample_warnings(moves: Moves, *, flat: bool) -> list[str]:
             f"A flat-curve fit takes moves as instantaneous. In {moves.sampling} changes a fast "
             "factor has partly reverted, so its fitted volatility is too low."
         )
-    return [caution(warning) for warning in warnings]
+    return [*map(caution, warnings), *stale_warning(moves.after - moves.before)]
 
 
 def _variance_table(

@@ -8,8 +8,7 @@ import pandas as pd
 
 from hindvol._core.errors import caution
 from hindvol._core.result import Result
-from hindvol.estimators._bootstrap import Uncertainty
-from hindvol.estimators._calibration._resampling import Draws
+from hindvol.estimators._bootstrap import Draws, Uncertainty
 from hindvol.estimators._calibration._space import Ranges
 from hindvol.models._model import Model
 

@@ -11,8 +11,9 @@ import numpy as np
 
 from hindvol.estimators._bootstrap import Interval
 from hindvol.estimators._calibration._objective import Objective
-from hindvol.estimators._calibration._solver import Array, Rows, descend
+from hindvol.estimators._calibration._solver import Rows, descend
 from hindvol.estimators._calibration._space import Ranges, Space, Values, between
+from hindvol.models._kernels import Array
 from hindvol.models._parameters import Parameter
 
 Pin = tuple[str, float]

@@ -9,11 +9,17 @@ from scipy import special
 
 from hindvol._core.errors import InputError
 from hindvol._core.parallel import parallel_map
-from hindvol.estimators._bootstrap import Blocks, Uncertainty, with_slow_error, without_stretches
+from hindvol.estimators._bootstrap import (
+    Draws,
+    Uncertainty,
+    means_without_stretches,
+    resampled_means,
+    with_slow_error,
+)
 from hindvol.estimators._calibration._moves import Moves
 from hindvol.estimators._calibration._objective import Objective
-from hindvol.estimators._calibration._resampling import Draws, resampled_means
-from hindvol.estimators._calibration._solver import Array, costs_at, descend, search
+from hindvol.estimators._calibration._solver import costs_at, descend, search
+from hindvol.models._kernels import Array
 
 _DRAWS_PER_TASK = 150
 _POLISH_ITERATIONS = 2000
@@ -57,8 +63,7 @@ def bootstrap_refits(
     points = _refit(objective, minima, means.values, scheduler)
     if not points.size:
         return Refits(Draws(points, means.blocks), ())
-    starts, weights = without_stretches(len(moves), moves.years)
-    stretches = _refit(objective, minima, Blocks.at(terms, starts).means(weights), None)
+    stretches = _refit(objective, minima, means_without_stretches(terms, moves.years), None)
     fast = Uncertainty(best, np.nanstd(points, axis=0) + _LEAST_ERROR, means.blocks - 1)
     slow = with_slow_error(fast, stretches)
     chi_square = slow.slow_degrees**2 * stretches.var(axis=0) / fast.error**2

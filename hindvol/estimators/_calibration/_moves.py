@@ -8,8 +8,7 @@ import pandas as pd
 
 from hindvol._core.errors import InputError, InsufficientDataError
 from hindvol.data._calendars import Calendar
-from hindvol.estimators._calibration._solver import Array
-from hindvol.estimators._inputs import as_history, tenors
+from hindvol.estimators._inputs import as_history, tenors, variance_note
 from hindvol.estimators._sample import (
     LEAST_CHANGES,
     MISSING,
@@ -19,6 +18,7 @@ from hindvol.estimators._sample import (
     describe_left_out,
     pair_up,
 )
+from hindvol.models._kernels import Array
 
 ATM_NOTE = (
     "ATM variance stands in for VS variance. The two move differently when skew or curvature "
@@ -76,7 +76,8 @@ def curve_moves(
     if (vs_variance is None) == (atm_vol is None):
         raise InputError("Give either vs_variance or, where there is none, atm_vol to stand in.")
     if atm_vol is None:
-        history, notes = as_history(vs_variance, "vs_variance", "variance"), []
+        history = as_history(vs_variance, "vs_variance", "variance")
+        notes = list(variance_note(history))
     else:
         vols = as_history(atm_vol, "atm_vol", "vol")
         history, notes = vols * vols.abs(), [ATM_NOTE]

@@ -11,8 +11,9 @@ import numpy as np
 from hindvol._core.settings import check_choice
 from hindvol.estimators._calibration._moves import Moves
 from hindvol.estimators._calibration._observed import daily_weights, shifted_maturities
-from hindvol.estimators._calibration._solver import Array, Residuals, Rows
+from hindvol.estimators._calibration._solver import Residuals, Rows
 from hindvol.estimators._calibration._space import Space, Values
+from hindvol.models._kernels import Array
 from hindvol.models._model import Model
 
 Target = Literal["covariances", "variances"]

@@ -11,8 +11,8 @@ effects that they leave out are linear in the flat-curve loadings, so one matrix
 import numpy as np
 
 from hindvol.estimators._calibration._moves import Moves
-from hindvol.estimators._calibration._solver import Array
 from hindvol.estimators._sample import PERIODS_PER_YEAR
+from hindvol.models._kernels import Array
 
 # A spline through maturities closer than this ratio would turn quote noise into steep slopes.
 _LEAST_KNOT_RATIO = 1.15

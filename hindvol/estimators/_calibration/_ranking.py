@@ -13,8 +13,8 @@ from hindvol._core.errors import InputError, InsufficientDataError, caution
 from hindvol._core.parallel import Progress, parallel_map
 from hindvol._core.result import Result
 from hindvol.data._calendars import Calendar
-from hindvol.estimators._bootstrap import SEED
-from hindvol.estimators._calibration._calibrate import sample_warnings
+from hindvol.estimators._bootstrap import FIT_DRAWS, SEED, Draws, resampled_means
+from hindvol.estimators._calibration._calibrate import fit_warnings
 from hindvol.estimators._calibration._minima import find_minima
 from hindvol.estimators._calibration._moves import Moves, curve_moves
 from hindvol.estimators._calibration._objective import (
@@ -24,11 +24,11 @@ from hindvol.estimators._calibration._objective import (
     follows_curve,
     maturities_needed,
 )
-from hindvol.estimators._calibration._resampling import DRAWS, Draws, resampled_means
-from hindvol.estimators._calibration._solver import Array
 from hindvol.estimators._calibration._space import Space
 from hindvol.estimators._sample import LEAST_CHANGES, Sampling
+from hindvol.models._kernels import Array
 from hindvol.models._model import Model, model_names
+from hindvol.surface._wording import plural
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -93,7 +93,7 @@ def rank_models(
     >>> rank_models(history, models=["heston", "two-factor"], folds=1).summary().index[0]
     'two-factor'
     """
-    chosen = [models] if isinstance(models, str) else models or model_names()
+    chosen = [models] if isinstance(models, str | type) else models or model_names()
     spaces = {s.model.name: s for s in (Space.of(one, ("dynamics",)) for one in (*chosen, _RIVAL))}
     needed = {name: maturities_needed(space, target) for name, space in spaces.items()}
     moves = curve_moves(
@@ -120,12 +120,12 @@ def rank_models(
         notes=(
             *moves.notes,
             f"Each model is fitted to {target} on one period of about {len(periods[0]):,} changes "
-            f"and scored on the next, in {folds} fold{'s' * (folds > 1)} with tests from "
+            f"and scored on the next, in {plural(folds, 'fold')} with tests from "
             f"{periods[1].current[0]:%Y-%m-%d}.",
             "Much of every model's error is the change in the level of vol of vol between "
             "periods. The shape error leaves that out.",
         ),
-        warnings=(*_unfit_warning(unfit), *sample_warnings(periods[0], flat=flat)),
+        warnings=(*_unfit_warning(unfit), *fit_warnings(periods[0], flat=flat)),
     )
 
 
@@ -145,7 +145,7 @@ def _score(periods: list[Moves], target: Target, curve: Curve, seed: int, space:
         in_sample = past.scores(values, past.realized)["error"]
         rows.append({"in_sample": in_sample, "out_of_sample": parts.pop("error"), **parts})
         resampled = resampled_means(
-            future.daily_terms(values, periods[fold + 1]), DRAWS, seed + fold
+            future.daily_terms(values, periods[fold + 1]), FIT_DRAWS, seed + fold
         )
         squares.append(future.scores(values, resampled.values)["error"] ** 2)
         blocks += resampled.blocks

@@ -12,9 +12,9 @@ from hindvol._core.parallel import Progress, parallel_map
 from hindvol._core.result import Result
 from hindvol.data._calendars import Calendar
 from hindvol.estimators._calibration._calibrate import (
+    fit_warnings,
     method_note,
     moves_for,
-    sample_warnings,
 )
 from hindvol.estimators._calibration._minima import find_minima
 from hindvol.estimators._calibration._moves import Moves
@@ -114,7 +114,7 @@ def calibrate_rolling(
             fits[0].method,
             f"There are {len(windows)} windows of {len(windows[0]):,} changes.",
         ),
-        warnings=(*_bound_warning(on_bound), *sample_warnings(windows[0], flat=flat)),
+        warnings=(*_bound_warning(on_bound), *fit_warnings(windows[0], flat=flat)),
     )
 
 

@@ -9,7 +9,15 @@ import pandas as pd
 from hindvol._core.conventions import TRADING_DAYS
 from hindvol._core.errors import InputError, InsufficientDataError, caution
 from hindvol.data._calendars import Calendar
-from hindvol.estimators._bootstrap import SEED, Interval, bootstrap
+from hindvol.estimators._bootstrap import (
+    FIT_DRAWS,
+    SEED,
+    Draws,
+    Interval,
+    bootstrap,
+    check_draws,
+    resampled_means,
+)
 from hindvol.estimators._calibration._calibrate import Calibration
 from hindvol.estimators._calibration._fitted import (
     FittedModel,
@@ -17,9 +25,8 @@ from hindvol.estimators._calibration._fitted import (
     parameter_warnings,
 )
 from hindvol.estimators._calibration._identification import RESOLUTION, too_wide
-from hindvol.estimators._calibration._resampling import DRAWS, Draws, check_draws, resampled_means
 from hindvol.estimators._calibration._skew_units import Units, curve_effects
-from hindvol.estimators._calibration._solver import Array, Rows, descend, search
+from hindvol.estimators._calibration._solver import Rows, descend, search
 from hindvol.estimators._calibration._space import Bounds, Fixed, Ranges, Space
 from hindvol.estimators._calibration._spot_space import SpotSpace
 from hindvol.estimators._estimate import Estimate, identity
@@ -27,6 +34,7 @@ from hindvol.estimators._inputs import as_history, tenors
 from hindvol.estimators._sample import LEAST_CHANGES
 from hindvol.estimators._spot_vol import realized_ssr
 from hindvol.models._curve import Maturities, as_maturities
+from hindvol.models._kernels import Array
 from hindvol.models._model import Model
 
 if TYPE_CHECKING:
@@ -73,7 +81,7 @@ def fit_skew(
     fixed: Fixed | None = None,
     bounds: Bounds | None = None,
     calendar: Calendar = "auto",
-    draws: int = DRAWS,
+    draws: int = FIT_DRAWS,
     seed: int = SEED,
 ) -> SkewFit:
     """Fit a model's spot/vol correlations to the mean of a history of ATMF skews.

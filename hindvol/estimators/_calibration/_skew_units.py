@@ -8,7 +8,7 @@ import pandas as pd
 from hindvol.estimators._calibration._calibrate import Calibration
 from hindvol.estimators._calibration._objective import follows_curve
 from hindvol.estimators._calibration._observed import spline_densities
-from hindvol.estimators._calibration._solver import Array
+from hindvol.models._kernels import Array
 from hindvol.models._model import Model
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)

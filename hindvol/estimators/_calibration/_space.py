@@ -9,7 +9,7 @@ import numpy as np
 
 from hindvol._core.errors import InputError
 from hindvol._core.settings import check_choice
-from hindvol.estimators._calibration._solver import Array
+from hindvol.models._kernels import Array
 from hindvol.models._model import Model, model_class
 from hindvol.models._parameters import Parameter
 

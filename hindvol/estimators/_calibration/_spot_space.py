@@ -4,8 +4,8 @@ import dataclasses
 
 import numpy as np
 
-from hindvol.estimators._calibration._solver import Array
 from hindvol.estimators._calibration._space import Space
+from hindvol.models._kernels import Array
 
 _JITTER = 1e-13
 _ON_BOUND = 1e-6

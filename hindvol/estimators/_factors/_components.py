@@ -13,8 +13,8 @@ from hindvol._core.settings import check_choice
 from hindvol.data._calendars import Calendar
 from hindvol.estimators._bootstrap import SEED, Uncertainty, bootstrap
 from hindvol.estimators._calibration._moves import curve_moves
-from hindvol.estimators._calibration._solver import Array
 from hindvol.estimators._sample import Sampling
+from hindvol.models._kernels import Array
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

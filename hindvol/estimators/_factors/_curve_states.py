@@ -4,9 +4,9 @@ import dataclasses
 
 import numpy as np
 
-from hindvol.estimators._calibration._solver import Array, Rows, search
+from hindvol.estimators._calibration._solver import Rows, search
 from hindvol.estimators._calibration._space import Space, Values
-from hindvol.models._kernels import mean_decay, mean_relay
+from hindvol.models._kernels import Array, mean_decay, mean_relay
 
 CURVE_PARAMETERS = ("short_reversion", "long_reversion", "long_variance")
 

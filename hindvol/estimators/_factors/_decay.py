@@ -5,8 +5,8 @@ import dataclasses
 import numpy as np
 
 from hindvol._core.conventions import TRADING_DAYS
-from hindvol.estimators._calibration._resampling import DRAWS, Draws, resampled_means
-from hindvol.estimators._calibration._solver import Array
+from hindvol.estimators._bootstrap import FIT_DRAWS, Draws, resampled_means
+from hindvol.models._kernels import Array
 
 _RATES = np.geomspace(0.01, 1000, 4000)
 _BLOCKS = 8
@@ -29,7 +29,7 @@ def autocorrelation_decay(series: Array, lags: int, seed: int) -> Decay:
     # Each lag is normalised on its own pairs, so that holes and resampling keep it within ±1.
     now = centred[:, None]
     terms = np.hstack([now * later[:, 1:], (now**2 + later[:, 1:] ** 2) / 2])
-    resampled = resampled_means(terms, DRAWS, seed, len(series) // _BLOCKS)
+    resampled = resampled_means(terms, FIT_DRAWS, seed, len(series) // _BLOCKS)
     with np.errstate(invalid="ignore"):
         sums = np.vstack([np.nansum(terms, axis=0), resampled.values])
         correlations = sums[:, :lags] / sums[:, lags:]

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from hindvol._core.errors import InputError, InsufficientDataError
-from hindvol.estimators._calibration._solver import Array
+from hindvol.models._kernels import Array
+from hindvol.surface._wording import plural
 
 _PLAUSIBLE_VIX = (3, 120)
 
@@ -58,7 +59,7 @@ def full_dates(rows: pd.DataFrame, contracts: int, least: int, what: str) -> pd.
     dates = pd.DatetimeIndex(counts.index[counts >= contracts], name="date")
     if len(dates) < least:
         raise InsufficientDataError(
-            f"The fit needs at least {least} date{'s' * (least > 1)} with {contracts} or more "
+            f"The fit needs at least {plural(least, 'date')} with {contracts} or more "
             f"expiries of {what}, and the data has {len(dates)}. Add expiries or dates."
         )
     return dates

@@ -11,14 +11,14 @@ from hindvol._core.errors import InsufficientDataError
 from hindvol._core.parallel import Progress, parallel_map
 from hindvol._core.result import Result
 from hindvol._core.settings import check_choice
-from hindvol.estimators._bootstrap import SEED
-from hindvol.estimators._calibration._resampling import DRAWS, resampled_means
-from hindvol.estimators._calibration._solver import Array, Residuals, Rows, descend, search
+from hindvol.estimators._bootstrap import FIT_DRAWS, SEED, resampled_means
+from hindvol.estimators._calibration._solver import Residuals, Rows, descend, search
 from hindvol.estimators._calibration._space import Space, Values
 from hindvol.estimators._factors._strips import Strips, full_dates
 from hindvol.estimators._sample import LEAST_CHANGES, PERIODS_PER_YEAR, Sampling, period_numbers
 from hindvol.estimators._vix_futures import settles_by_expiry
 from hindvol.models._curve import VIX_WINDOW
+from hindvol.models._kernels import Array
 from hindvol.surface._quotes import time_to_settlement
 
 if TYPE_CHECKING:
@@ -252,7 +252,7 @@ def _comparison(errors: pd.DataFrame, column: str, seed: int) -> pd.DataFrame:
         dtype=float,
     )
     if len(squares) >= LEAST_CHANGES:
-        means = resampled_means(squares, DRAWS, seed)
+        means = resampled_means(squares, FIT_DRAWS, seed)
         interval = dataclasses.replace(means, values=with_difference(means.values)).interval()
         table.iloc[:, 1:] = np.column_stack([interval.lower, interval.upper])
     return table

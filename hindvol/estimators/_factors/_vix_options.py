@@ -12,7 +12,7 @@ from hindvol._core.settings import check_choice
 from hindvol.estimators._bootstrap import SEED, Uncertainty, jackknife_error
 from hindvol.estimators._calibration._fitted import FittedModel, parameter_warnings
 from hindvol.estimators._calibration._identification import too_wide
-from hindvol.estimators._calibration._solver import Array, Residuals, descend, search
+from hindvol.estimators._calibration._solver import Residuals, descend, search
 from hindvol.estimators._calibration._space import Bounds, Fixed, Space
 from hindvol.estimators._factors._strips import Strips, full_dates
 from hindvol.estimators._factors._vix_pricing import (
@@ -23,6 +23,7 @@ from hindvol.estimators._factors._vix_pricing import (
     simulation_ratios,
 )
 from hindvol.models._double_reverting import DoubleLognormal
+from hindvol.models._kernels import Array
 from hindvol.surface._smiles import Smiles
 
 if TYPE_CHECKING:

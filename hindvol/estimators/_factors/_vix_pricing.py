@@ -11,11 +11,10 @@ import numpy as np
 from scipy import special
 
 from hindvol._core.conventions import CALENDAR_DAYS
-from hindvol.estimators._calibration._solver import Array
 from hindvol.estimators._calibration._space import Values
 from hindvol.estimators._factors._strips import Strips
 from hindvol.models._curve import VIX_WINDOW, RevertingCurve
-from hindvol.models._kernels import mean_decay, mean_relay, relay
+from hindvol.models._kernels import Array, mean_decay, mean_relay, relay
 
 _STEP = 2 / CALENDAR_DAYS
 _LEAST_STATE = 1e-5

@@ -34,7 +34,11 @@ def quantity(value: float, unit: Unit = "number") -> str:
     """
     if not math.isfinite(value):
         return number(value)
-    text = {"percent": f"{value:.1%}", "points": f"{100 * value:.1f} pts", "number": f"{value:.2f}"}
+    text = {
+        "percent": f"{value:z.1%}",
+        "points": f"{100 * value:z.1f} pts",
+        "number": f"{value:z.2f}",
+    }
     return text[unit].replace("-", "−")
 
 

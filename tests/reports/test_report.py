@@ -102,6 +102,14 @@ def test_a_section_without_data_says_which_data_would_do(tmp_path):
     assert "SIM is simulated data" in page
 
 
+def test_vols_at_the_money_alone_give_a_calibration_and_no_skew():
+    market = simulate_market(2)
+    changes = {"skew": market.skew * np.nan, "vs_variance": None}
+    report = report_on(market, ["skew", "calibration"], **changes)
+    assert "These vols give no skew" in report.to_html()
+    assert "ATM variance stands in" in report.to_html()
+
+
 @pytest.mark.parametrize("days", [1, 3, 25, 70])
 def test_any_short_period_gives_a_page(tmp_path, days):
     market = simulate_market(0.5)

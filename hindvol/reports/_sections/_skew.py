@@ -40,13 +40,13 @@ _LONGEST_SHORT_MATURITY = 0.17
 
 def skew(evidence: Evidence) -> Part:
     smiles, options = evidence.inputs.smiles, evidence.resampling
+    signed = signed_smiles(smiles)
     histories = (smiles._spot(), smiles.atm_vol, smiles.skew)
     estimate = realized_skew(*histories, **options)
     slopes = measured(estimate)
     table = _in_points(slopes)
     part = Part(basis=Basis.of(smiles))
     part.cite(smiles, estimate)
-    signed = signed_smiles(smiles)
 
     maturity = nearest(table.index)[0]
     if maturity <= _LONGEST_SHORT_MATURITY:

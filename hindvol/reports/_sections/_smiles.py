@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from hindvol._core.errors import InsufficientDataError
 from hindvol.estimators._spot_vol import (
     unsigned_maturities,
 )
@@ -17,7 +18,12 @@ DIFFERENCE = ["difference", "difference_lower", "difference_upper"]
 
 def signed_smiles(smiles: SurfaceHistory) -> SurfaceHistory | None:
     """The maturities at which a ratio to the skew means something."""
-    skews = pd.DataFrame(smiles.skew)
+    skews = pd.DataFrame(smiles.skew).dropna(axis=1, how="all")
+    if skews.empty:
+        raise InsufficientDataError(
+            "These vols give no skew. Ingest option chains, or a grid with strikes on both sides "
+            "of the money."
+        )
     if (unsigned := unsigned_maturities(skews)).empty:
         return smiles
     kept = skews.columns.drop(unsigned)

@@ -121,7 +121,9 @@ def _final_pnl(strategy: VegaHedge, trades: pd.DataFrame, seed: int) -> dict[str
     if len(pnl) >= _least_trades(strategy) and pnl.std() > 0:
         # Two lives to a block, where there are enough of them, keep most overlaps inside one.
         block = min(max(math.sqrt(len(pnl)), 2 * _overlap(strategy)), len(pnl) / _LEAST_LIVES)
-        interval = bootstrap(pnl.to_frame(), np.positive, block=round(block), seed=seed).interval()
+        years = len(pnl) * strategy.every / TRADING_DAYS
+        errors = bootstrap(pnl, np.positive, block=round(block), years=years, seed=seed)
+        interval = errors.interval()
         lower, upper = interval.lower.item(), interval.upper.item()
     return {
         "trades": len(pnl),

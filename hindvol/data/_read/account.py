@@ -14,6 +14,8 @@ class Account:
     """Collects sentences, each once, and counts by reason."""
 
     name: str
+    hint: str = ""
+    """Ends every error."""
     understood: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     dropped: Counter[str] = field(default_factory=Counter)
@@ -33,7 +35,7 @@ class Account:
     def error(self, message: str, line: int | None = None) -> InputError:
         """An error to raise, which names the file and the line."""
         place = self.name if line is None else f"{self.name}, line {line}"
-        return InputError(f"{place}: {message}")
+        return InputError(f"{place}: {message} {self.hint}".rstrip())
 
     @contextlib.contextmanager
     def naming_damage(self, kind: str) -> Iterator[None]:

@@ -96,6 +96,22 @@ class DayOrder:
         """In 24/01/30, 24/01/31, ... what would be the year changes faster than the day."""
 
 
+def is_half_converted(texts: Iterable[str]) -> bool:
+    """Whether a spreadsheet that expected the other order has had these dates.
+
+    It turns 11/01/2024 into a date with day and month swapped, and leaves 15/01/2024 as text.
+    """
+    left, converted = [], []
+    for text in texts:
+        if (match := _match(text)) and "first" in match.re.groupindex:
+            left.append(max(int(match["first"]), int(match["second"])))
+        elif match and "month" in match.re.groupindex:
+            converted.append(int(match["day"]))
+        elif _SERIAL.fullmatch(text):
+            converted.append(_from_number(text).day)
+    return min(left, default=0) > 12 >= max(converted, default=31)
+
+
 def parse_stamp(text: str, *, dayfirst: bool = False, years_ahead: int = 0) -> dt.datetime:
     """A date or time stamp, aware if it names a zone. Raises ValueError if it is neither.
 

@@ -10,7 +10,8 @@ _SPELLINGS = {
     "pricedate businessdate valuedate snapshotdate tdate dt day datum fecha data 日期 交易日期 "
     "quotedatetime datetime timestamp time",
     "time": "quotereadtime quotedatetime quotetime snapshottime timestamp datetime time",
-    "symbol": "underlyingsymbol underlying ticker etfcode actsymbol tscode symbol code security",
+    "symbol": "underlyingsymbol underlying ticker etfcode actsymbol tscode symbol code "
+    "security ric",
     "close": "close closeprice closingprice closelast pxlast etfclose closing adjclose "
     "adjustedclose last lastprice price indexvalue value level spot schluss schlusskurs zuletzt "
     "dernier cloture clôture cierre último zamkniecie 收盘 收盘价",
@@ -24,8 +25,8 @@ _SPELLINGS = {
     "contract": "contractsymbol optionsymbol optionroot occsymbol osisymbol contractname "
     "optionticker contract futures option symbol",
     "root": "root rootsymbol optionclass optionroot",
-    "bid": "bid bestbid bideod bidprice pxbid closebid bid1545",
-    "ask": "ask bestoffer bestask offer askeod askprice pxask closeask ask1545",
+    "bid": "bid bestbid bideod bidprice pxbid bidpx closebid bid1545",
+    "ask": "ask bestoffer bestask offer askeod askprice pxask askpx closeask ask1545",
     "price": "settle settlementprice settleprice pxsettle settlement price mid midprice mark "
     "close closeprice optionprice premium last lastprice lastsale pxlast 结算价 收盘价",
     "bid_vol": "bidvol bidiv ivbid bidimpliedvol",
@@ -35,16 +36,16 @@ _SPELLINGS = {
     "variance": "variance var vsvariance impliedvariance",
     "forward": "forward fwd forwardprice",
     "spot": "spot underlyinglast underlyingprice spotprice stockpriceclose underlyingclose "
-    "activeunderlyingprice stockprice indexlevel underlyingvalue",
+    "activeunderlyingprice stockprice indexlevel underlyingvalue stkpx",
     "spot_bid": "underlyingbideod underlyingbid underlyingbid1545",
     "spot_ask": "underlyingaskeod underlyingask underlyingask1545",
     "volume": "volume totalvolume tradevolume pxvolume",
     "open_interest": "openinterest openint oi",
     "style": "exercisestyle style american",
-    "am_settled": "amsettled amsetflag",
+    "am_settled": "amsettled amsetflag amsettlement",
     "maturity": "maturity tenor term days dte daystomaturity months years texp ttm tau t",
     "moneyness": "moneyness relativestrike strikepct strikepercent forwardmoneyness "
-    "fwdmoneyness spotmoneyness",
+    "fwdmoneyness spotmoneyness kf ks",
     "dividend_yield": "dividendyield divyield q",
     "rate": "rate riskfreerate interestrate rf r",
 }

@@ -15,7 +15,10 @@ LONGEST_HEADER = 200
 """Longer headers and titles are cut, which bounds the time that patterns take on them."""
 Row = list[str]
 
+_OF_ONE_DAY = frozenset(("tenor", "maturity", "term"))
 _TENOR_OR_STRIKE = re.compile(r"(?i)atmf?|\d{1,3}([.,]\d+)? ?[%dwmy]?")
+# How pandas flattens the two header levels of a yfinance download.
+_FIELD_AND_TICKER = re.compile(r"\('([^']*)', '([^']*)'\)|([A-Za-z ]+)_(\^\w+)")
 _BLOOMBERG_TICKER = re.compile(r"(\S+)(?: \w\w)? (?:index|equity)", re.IGNORECASE)
 
 
@@ -45,18 +48,33 @@ def bloomberg_ticker(cell: str) -> str:
     return match[1] if match else ""
 
 
+def fields_and_tickers(names: Row) -> tuple[Row, Row]:
+    """Headers such as ``('Close', '^GSPC')`` taken apart. Others have an empty ticker."""
+    matches = map(_FIELD_AND_TICKER.fullmatch, names)
+    pairs = [
+        (match[1] or match[3] or "", match[2] or match[4] or "") if match else (name, "")
+        for match, name in zip(matches, names, strict=True)
+    ]
+    return [field for field, _ in pairs], [ticker for _, ticker in pairs]
+
+
 def find_heading(rows: Sequence[Row], options: ReadOptions) -> Heading | None:
     """The heading of the table in these stripped rows, or None if they hold no table."""
     rows = [[cell[:LONGEST_HEADER] for cell in row] for row in rows]
     mapped = {header_key(str(name)) for name in options.columns.values()}
     known = KEY_HEADERS | {key for key in mapped if key and not key.isdigit()}
+    found = _heading_by_words(rows, known) or _heading_by_words(rows, _OF_ONE_DAY)
+    return found or _heading_by_shape(rows)
+
+
+def _heading_by_words(rows: Sequence[Row], known: frozenset[str]) -> Heading | None:
     header = None
     for position, row in enumerate(rows):
         if len(row) > 1 and _is_header(row, known):
             header = position
         elif header is not None and _fits_under(row, rows[header]):
             return _heading(rows, header, position)
-    return _heading_by_shape(rows)
+    return None
 
 
 def _is_header(row: Row, known: frozenset[str]) -> bool:
@@ -89,15 +107,20 @@ def _heading(rows: Sequence[Row], header: int, start: int) -> Heading:
     levels = [*above[-2:], names] if not any(names[1:]) else [*above[-1:], names]
     levels = [row for row in levels if any(row[1:])]
     if len(levels) == 2 and all(_is_axis(row) for row in levels):
-        upper: Iterable[str] = itertools.accumulate(levels[0][1:], lambda last, new: new or last)
-        joined = itertools.zip_longest(upper, levels[1][1:], fillvalue="")
-        names, tickers = [names[0], *map(" ".join, joined)], list[str]()
+        # A merged cell has its text in its first column only.
+        upper, lower = zip(*itertools.zip_longest(*levels, fillvalue=""), strict=True)
+        filled: Iterable[str] = itertools.accumulate(upper[1:], lambda last, new: new or last)
+        joined = (f"{a} {b}" if b else "" for a, b in zip(filled, lower[1:], strict=True))
+        names, tickers = [names[0], *joined], list[str]()
     elif not any(names[1:]) and above:
         names, tickers = _stacked(names, above[-2:])
     elif below and header_key(below[0][0]) == "ticker":
         tickers = ["", *below[0][1:]]
-    else:
-        tickers = _bloomberg_tickers(above[-1], len(names)) if above else []
+    elif any(map(_FIELD_AND_TICKER.fullmatch, names)):
+        names, tickers = fields_and_tickers(names)
+    else:  # a row of the fields' descriptions may stand between
+        found = (_bloomberg_tickers(row, len(names)) for row in above[:-3:-1])
+        tickers = next(filter(any, found), [])
     return Heading(names, start, above, below, [*tickers, *[""] * len(names)][: len(names)])
 
 

@@ -33,6 +33,14 @@ def check_unpacked(account: Account, unpacked: int, packed: int, most: int | Non
         )
 
 
+def check_history(account: Account, cells: int) -> None:
+    if cells > HISTORY_CELLS:
+        raise account.error(
+            f"it has more than the limit of {HISTORY_CELLS:,} values for a table "
+            "that is not an option chain. Split it by year."
+        )
+
+
 def check_columns(account: Account, count: int) -> None:
     if count > COLUMNS:
         raise account.error(

@@ -67,13 +67,34 @@ def _symbols_in(text: str) -> set[str]:
 
 
 def named_symbol(sheet: Sheet, possible: Callable[[str], bool] = bool) -> str | None:
-    """The one ``possible`` symbol that the titles name, or else the file's name."""
+    """The one ``possible`` symbol that the titles name, or else the worksheet or the file."""
     cells = [cell for row in sheet.heading.above for cell in row if 0 < len(cell) < 80]
     securities = {known_symbol(t) or t.upper() for c in cells if (t := bloomberg_ticker(c))}
-    for found in (securities, _symbols_in(" ".join(cells)), _symbols_in(file_name(sheet))):
+    tab = file_name(sheet).partition(" [")[2]
+    for found in (securities, *map(_symbols_in, (" ".join(cells), tab, file_name(sheet)))):
         if len(found := set(filter(possible, found))) == 1:
             return found.pop()
     return None
+
+
+def label_words(sheet: Sheet) -> set[str]:
+    """The words of the file's name and of its titles, but not of its disclaimers."""
+    titles = (cell for row in sheet.heading.above for cell in row if len(cell) < 80)
+    return {*words(" ".join([file_name(sheet), *titles]))}
+
+
+def symbol_column(sheet: Sheet) -> int | None:
+    """The column headed as the symbol, or else one that holds known symbols under any header."""
+    column = sheet.find("symbol")
+    return column_of_known_symbols(sheet) if column is None else column
+
+
+def column_of_known_symbols(sheet: Sheet) -> int | None:
+    def is_symbol(cell: str) -> bool:
+        return not cell[:1].isdigit() and known_symbol(cell) is not None
+
+    filled = (i for i in range(len(sheet.names)) if sheet.cells(i))
+    return next((i for i in filled if all(map(is_symbol, sheet.cells(i)))), None)
 
 
 def date_in_name(sheet: Sheet) -> np.datetime64 | None:
@@ -109,6 +130,8 @@ def store_as(sheet: Sheet, stated: str | None) -> str:
     if not stated:
         if not wanted:
             raise sheet.account.error("it does not say whose data it holds. Give --symbol.")
+        _claim(sheet, "", wanted)
+        sheet.account.note(f"Nothing says whose data it is; it is kept as {wanted}, by --symbol.")
         return wanted
     if not wanted or wanted == stated:
         return stated
@@ -116,8 +139,21 @@ def store_as(sheet: Sheet, stated: str | None) -> str:
         tell = sheet.account.note if is_index_of_volatility(stated) else sheet.account.warn
         tell(f"The file or its name says {stated}, so it is kept as {stated} and not as {wanted}.")
         return stated
+    _claim(sheet, stated, wanted)
     sheet.account.note(f"The file says {stated}; it is kept as {wanted}, as --symbol asks.")
     return wanted
+
+
+def _claim(sheet: Sheet, stated: str, wanted: str) -> None:
+    """A ``--symbol`` meant for one file of a folder must not swallow the folder's other markets."""
+    sheet.options._under_symbol.setdefault(stated, sheet.account.name)
+    claims = sheet.options._under_symbol.copy()  # other threads add to it
+    if len(claims) > 1 and any(map(known_symbol, claims)):
+        told = [f"{file} ({name or 'no symbol'})" for name, file in sorted(claims.items())]
+        raise InputError(
+            f"--symbol {wanted} would put {told[0]} and {told[1]} under one name. "
+            "Ingest the files that need --symbol on their own."
+        )
 
 
 def chosen(sheet: Sheet, stated: list[str]) -> dict[str, str]:

@@ -3,8 +3,8 @@
 import codecs
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal, Self
 
 from hindvol._core.errors import InputError
 from hindvol._core.settings import check_choice
@@ -51,6 +51,23 @@ class ReadOptions:
     """For options whose root or flag does not say."""
     sheet: str | None = None
     """The worksheet to read; by default every one that holds a table."""
+    _under_symbol: dict[str, str] = field(
+        default_factory=dict, init=False, repr=False, compare=False
+    )
+    """What the files so far that ``symbol`` names say they are ("" if nothing), and which does."""
+
+    @classmethod
+    def of(cls, keywords: Mapping[str, Any]) -> Self:
+        """From a caller's keywords, with a clear error for one that is misspelled."""
+        for name in keywords:
+            check_choice("option", name, [known.name for known in fields(cls) if known.init])
+        return cls(**keywords)
+
+    def given(self) -> dict[str, str]:
+        """The options that are set, as text."""
+        values = {known.name: getattr(self, known.name) for known in fields(self) if known.init}
+        values["columns"] = ",".join(f"{name}={at}" for name, at in self.columns.items()) or None
+        return {name: str(value) for name, value in values.items() if value is not None}
 
     def __post_init__(self) -> None:
         for name, allowed in CHOICES.items():

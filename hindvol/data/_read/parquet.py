@@ -1,6 +1,5 @@
 """Parquet files as sheets."""
 
-import re
 from collections.abc import Iterator, Sequence
 from typing import IO
 
@@ -9,14 +8,12 @@ import pyarrow as pa
 
 from hindvol.data._read import limits
 from hindvol.data._read.account import Account
-from hindvol.data._read.heading import LONGEST_HEADER, Heading
+from hindvol.data._read.heading import LONGEST_HEADER, Heading, fields_and_tickers
 from hindvol.data._read.options import ReadOptions
 from hindvol.data._read.rows import Block
 from hindvol.data._read.sheet import Sheet
 
 _BLOCK_CELLS = 2**21
-# How pandas names the columns of a yfinance download.
-_FIELD_AND_TICKER = re.compile(r"\('([^']*)', '([^']*)'\)")
 
 
 def parquet_sheet(stream: IO[bytes], options: ReadOptions, account: Account) -> Sheet:
@@ -43,10 +40,8 @@ def parquet_sheet(stream: IO[bytes], options: ReadOptions, account: Account) -> 
                 yield Block(table, np.arange(line, line + len(batch)))
                 line += len(batch)
 
-    pairs = [_FIELD_AND_TICKER.fullmatch(name) for name in names]
-    headers = [pair[1] if pair else name.strip() for pair, name in zip(pairs, names, strict=True)]
-    heading = Heading(headers, 0, tickers=[pair[2] if pair else "" for pair in pairs])
-    return Sheet(heading, sample, blocks, options, account)
+    headers, tickers = fields_and_tickers([name.strip() for name in names])
+    return Sheet(Heading(headers, 0, tickers=tickers), sample, blocks, options, account)
 
 
 def _plain(cells: pa.Array) -> pa.Array:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,14 +17,20 @@ from hindvol.data._read.files import PathLike, find_files, open_sheets
 from hindvol.data._read.layouts import LAYOUTS
 from hindvol.data._read.layouts.layout import Layout
 from hindvol.data._read.options import ReadOptions
+from hindvol.data._read.reshape import plain_sheets
 from hindvol.data._read.sheet import Sheet
 from hindvol.data._schema import TABLES, Batch
 
 
-def read_batches(path: PathLike, options: ReadOptions | None = None) -> Iterator[Batch]:
+def read_batches(
+    path: PathLike,
+    options: ReadOptions | None = None,
+    on_read: Callable[[int], None] = lambda position: None,
+) -> Iterator[Batch]:
     """The canonical rows of one file, a bounded piece at a time.
 
-    Each sentence and count of the file's account is on exactly one of its batches.
+    Each sentence and count of the file's account is on exactly one of its batches. ``on_read``
+    is told, with each batch, how many of the file's bytes have been read.
     """
     path, options = Path(path), options or ReadOptions()
     if options.layout is not None:
@@ -38,7 +44,9 @@ def read_batches(path: PathLike, options: ReadOptions | None = None) -> Iterator
         size = stream.tell()
         stream.seek(0)
         for sheet in open_sheets(stream, path.name, size, options):
-            yield from _sheet_batches(sheet, path.name, digest)
+            for batch in _sheet_batches(sheet, path.name, digest):
+                on_read(stream.tell())
+                yield batch
 
 
 def _layout(sheet: Sheet) -> Layout:
@@ -49,14 +57,15 @@ def _layout(sheet: Sheet) -> Layout:
             return layout
     raise sheet.account.error(
         f"no layout was recognised in the columns {sheet.listing()}. Say what they are with "
-        "--columns, as in --columns strike=HEADER,expiry=HEADER."
+        "--columns, as in --columns strike=HEADER,expiry=HEADER for options, or "
+        "--columns maturity=HEADER,vol=HEADER for VS rates."
     )
 
 
 def _sheet_batches(sheet: Sheet, origin: str, digest: str) -> Iterator[Batch]:
     account, told = sheet.account, Account("")
     waiting = None  # held back, so that the last batch can carry the end of the account
-    for part in _layout(sheet).read(sheet):
+    for part in (part for table in plain_sheets(sheet) for part in _layout(table).read(table)):
         rows = unique_rows(part.rows, TABLES[part.table], account)
         if waiting is not None and len(waiting.rows):
             if not len(rows):
@@ -106,9 +115,7 @@ def read(
             date    close symbol
     0 2024-01-31  4845.65    SPX
     """
-    for name in options:
-        check_choice("option", name, [field.name for field in dataclasses.fields(ReadOptions)])
-    settings = ReadOptions(**options)
+    settings = ReadOptions.of(options)
     batches = [batch for path in find_files(paths) for batch in read_batches(path, settings)]
     spec = TABLES[_chosen_table(batches, table)]
     account, groups = Account("The files"), dict[tuple[str, str], list[pa.Table]]()

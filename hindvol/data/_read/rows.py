@@ -249,6 +249,11 @@ class Rows:
 
     def stamps(self, column: int, zone: str | None = None, *, years_ahead: int = 0) -> Stamps:
         """A column of dates; NaT where missing. Stamps with a zone are moved to ``zone``."""
+        if dates.is_half_converted(self.labels(column).values):
+            raise self.account.error(
+                f"the dates under {quoted(self.sheet.names[column])} are written in two ways, one "
+                "for days up to 12. A spreadsheet may have swapped those; export the file again."
+            )
         self.settle_day_order(column)
         dayfirst = bool(self.sheet.dayfirst)
 

@@ -36,8 +36,20 @@ class Sheet:
         """The decimal mark to assume for 1.234 when nothing proves one; None: ask."""
         self.symbols: dict[str, str] = {}
         """Each symbol stated in the rows so far, and the one that its rows are kept under."""
-        self._blocks = blocks
+        self.blocks = blocks
+        """Gives the cells of some columns as they are in the file."""
         self._mapped = {name: self._locate(name, at) for name, at in options.columns.items()}
+
+    def like(
+        self,
+        heading: Heading,
+        sample: Sequence[Row],
+        blocks: Callable[[Sequence[int]], Iterator[Block]],
+    ) -> "Sheet":
+        """Another table of the same file."""
+        return Sheet(
+            heading, sample, blocks, self.options, self.account, usual_mark=self.usual_mark
+        )
 
     def _locate(self, meaning: str, header: str | int) -> int:
         check_choice("--columns meaning", meaning, MAPPABLE)
@@ -89,7 +101,9 @@ class Sheet:
     def require(self, meaning: str) -> int:
         column = self.find(meaning)
         if column is None and meaning == "date":
-            column = next((i for i in range(len(self.names)) if self.holds(i, dates.is_date)), None)
+            ends = (*MEANINGS["expiry"], "maturity")
+            free = (i for i, key in enumerate(self.keys) if key not in ends)
+            column = next((i for i in free if self.holds(i, dates.is_date)), None)
         if column is None and self.heading.headerless:
             raise self.account.error(
                 "it has no header. Name its columns by number, as in --columns date=1,close=2 "
@@ -120,7 +134,7 @@ class Sheet:
             more = f" and {len(unused) - 6} more" if len(unused) > 6 else ""
             shown = ", ".join(quoted(name, 24) for name in unused[:6])
             self.account.note(f"Columns not used: {shown}{more}.")
-        for block in self._blocks(wanted):
+        for block in self.blocks(wanted):
             rows = Rows(self, block).with_data(anchor)
             if len(rows):
                 yield rows
@@ -130,11 +144,7 @@ class Sheet:
         for rows in self.chunks(anchor, columns):
             blocks.append(rows.block)
             cells += len(rows) * rows.block.table.num_columns
-            if cells > limits.HISTORY_CELLS:
-                raise self.account.error(
-                    f"it has more than the limit of {limits.HISTORY_CELLS:,} values for a table "
-                    "that is not an option chain. Split it by year."
-                )
+            limits.check_history(self.account, cells)
         if not blocks:
             raise self.account.error("it has a header but no rows of data.")
         table = pa.concat_tables(block.table for block in blocks).combine_chunks()

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hindvol._core.conventions import CALENDAR_DAYS, parse_tenor, tenor_label
+from hindvol._core.conventions import CALENDAR_DAYS, TRADING_DAYS, parse_tenor, tenor_label
 from hindvol._core.errors import InputError
 from hindvol.data._read.headers import header_key
 from hindvol.data._read.naming import known_symbol
@@ -74,6 +74,8 @@ def _unit_by_size(distinct: np.ndarray) -> str | None:
     if (distinct != np.round(distinct)).any():
         return "years" if distinct.max() <= 60 and distinct.min() < 1 else None
     counts = set(distinct.astype(int).tolist())
+    if _are_trading_days(counts):
+        return "days"
     if distinct.min() >= 7 and counts & {30, 31, 91, 93} and not counts & {12, 18, 24, 36}:
         return "days" if len(counts) > 1 or counts == {30} else None
     # Curves in years run 1, 2, 3, 4, 5, 7, 10; those in months step by three after the third.
@@ -82,8 +84,29 @@ def _unit_by_size(distinct: np.ndarray) -> str | None:
     return "months" if counts >= set(range(1, 13)) and max(counts) in (12, 18, 24, 36) else None
 
 
+def _are_trading_days(counts: set[float]) -> bool:
+    in_months = all(count % 21 == 0 or count in (5, 10) for count in counts)
+    return in_months and len(counts) > 1 and bool(counts & {63, 126, 252})
+
+
+def by_day_count(sheet: Sheet, maturities: np.ndarray) -> np.ndarray:
+    """The same maturities, unless they were 21, 63 and 252 days and the like: trading days."""
+    days = np.round(maturities * CALENDAR_DAYS, 6)
+    if sheet.options.tenor_unit or not _are_trading_days(set(np.unique(days).tolist())):
+        return maturities
+    sheet.account.warn(
+        f"The maturities {tenor_list(maturities)} are taken as trading days, {TRADING_DAYS} to a "
+        "year. If they are calendar days, give --tenor-unit days."
+    )
+    return days / TRADING_DAYS
+
+
 def read_maturities(rows: Rows, column: int) -> np.ndarray:
     """Years from a column of tenors or of numbers."""
+    return by_day_count(rows.sheet, _written_maturities(rows, column))
+
+
+def _written_maturities(rows: Rows, column: int) -> np.ndarray:
     sheet = rows.sheet
     if not all(map(is_number, rows.labels(column).values)):
         return rows.decoded(column, _tenor_with_unit, "is not a maturity. Write it like 3m or 1y.")

@@ -31,6 +31,8 @@ def read_levels(rows: Rows, columns: Sequence[int], quantity: str | None) -> np.
             "Put them all in one."
         )
     signed, typical = signs.pop(), float(np.median(medians))
+    if quantity == "variance" and _may_be_swap_strikes(sheet, columns, typical):
+        raise _quantity_unknown(sheet, typical)
     quantity = quantity or _quantity_by_size(sheet, typical, signed)
     if quantity == "volatility":
         vols = values / vol_divisor(sheet, typical, signed)
@@ -59,7 +61,18 @@ def _quantity_by_size(sheet: Sheet, typical: float, signed: bool) -> str:
         return "variance"
     if 8 <= typical <= 80:
         return "volatility"
-    raise sheet.account.error(
+    raise _quantity_unknown(sheet, typical)
+
+
+def _may_be_swap_strikes(sheet: Sheet, columns: Sequence[int], typical: float) -> bool:
+    """On a desk "1M var" is a variance swap, and 15% under it is a volatility."""
+    is_told = sheet.options.quantity or sheet.mapped("variance") is not None
+    otherwise = quantity_in_headers(re.sub(r"(?i)var(?!i)", "", sheet.names[c]) for c in columns)
+    return not is_told and otherwise != "variance" and (0.1 < typical <= 0.6 or 10 < typical <= 80)
+
+
+def _quantity_unknown(sheet: Sheet, typical: float) -> Exception:
+    return sheet.account.error(
         f"its values, around {typical:.3g}, may be variances or volatilities, and the headers "
         "do not say. Give --quantity variance or --quantity volatility."
     )

@@ -41,6 +41,7 @@ def workbook_sheets(stream: IO[bytes], options: ReadOptions, account: Account) -
         raise account.error("no worksheet holds a table with dates and numbers.")
     for title, heading, head, rows in tables:
         own = Account(f"{account.name} [{title}]" if len(book.sheetnames) > 1 else account.name)
+        own.hint = "To read one worksheet alone, give --sheet." if len(tables) > 1 else ""
         own.note(f"The table is on the worksheet {title!r} (--sheet chooses one).")
         yield _sheet(heading, head[heading.start :], rows, options, own)
 

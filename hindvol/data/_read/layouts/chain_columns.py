@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
+from hindvol.data._read import naming
 from hindvol.data._read.headers import MEANINGS, SIDED
 from hindvol.data._read.layouts.contracts import is_occ_symbol
 from hindvol.data._read.sheet import Sheet
@@ -64,16 +65,18 @@ def find_chain_columns(sheet: Sheet) -> ChainColumns:
     by_position = not sides and bool(sides := _repeated_sides(sheet))
     shared = _shared(sheet, {c for side in sides for c in side.columns.values()})
     if not sides:
-        found = {name: sheet.find(name) for name in SIDED if name != "contract"}
+        free = {*range(len(sheet.keys))} - {shared.get("am_settled")}
+        found = {name: sheet.find(name, free) for name in SIDED if name != "contract"}
         columns = {name: column for name, column in found.items() if column is not None}
         if (contract := contract_column(sheet)) is not None:
             columns["contract"] = contract
         sides = [Side(None, columns)]
     else:
         shared.pop("type", None)
-    in_vols = sheet.options.quoted_in == "vol" or (
-        sheet.options.quoted_in is None and vendor == "implied-vols" and "type" not in shared
+    seems_in_vols = _has_percent_quotes(sheet, sides[0]) or (
+        vendor == "implied-vols" and "type" not in shared
     )
+    in_vols = sheet.options.quoted_in == "vol" if sheet.options.quoted_in else seems_in_vols
     quoted = tuple(_best_quotes(sheet, side, in_vols) for side in sides)
     if sheet.keys[quoted[0].columns.get("bid", 0)].endswith("1545"):
         for name in ("bid", "ask"):
@@ -82,11 +85,16 @@ def find_chain_columns(sheet: Sheet) -> ChainColumns:
     return ChainColumns(vendor, shared, quoted, by_position)
 
 
+def _has_percent_quotes(sheet: Sheet, side: Side) -> bool:
+    column = side.columns.get("ask", side.columns.get("price"))
+    return column is not None and sheet.holds(column, lambda cell: cell.endswith("%"))
+
+
 def contract_column(sheet: Sheet) -> int | None:
     """The column of OCC symbols."""
     if (mapped := sheet.mapped("contract")) is not None:
         return mapped
-    keys = (*MEANINGS["contract"], "ticker", "calls", "puts")
+    keys = (*MEANINGS["contract"], "ticker", "security", "calls", "puts")
     found = (i for i, key in enumerate(sheet.keys) if key in keys)
     return next((i for i in found if sheet.holds(i, is_occ_symbol)), None)
 
@@ -102,6 +110,10 @@ def _shared(sheet: Sheet, taken: set[int]) -> dict[str, int]:
     ]
     found = {name: sheet.find(name, types if name == "type" else free) for name in _SHARED}
     found["symbol"] = sheet.find("symbol", tickers)
+    if found["symbol"] is None and contract_column(sheet) is None:
+        found["symbol"] = naming.column_of_known_symbols(sheet)
+    if found["am_settled"] is None:
+        found["am_settled"] = _am_pm_column(sheet, free)
     found["last_trade"] = sheet.at("lasttradedate")
     found["non_standard"] = sheet.at("ssflag")
     if found["spot"] is None and (column := sheet.at("underlying")) not in (None, *tickers):
@@ -111,6 +123,10 @@ def _shared(sheet: Sheet, taken: set[int]) -> dict[str, int]:
     if found["expiry"] is None:
         found["days_left"] = sheet.at("dte")
     return {name: column for name, column in found.items() if column is not None}
+
+
+def _am_pm_column(sheet: Sheet, free: list[int]) -> int | None:
+    return next((i for i in free if sheet.holds(i, lambda c: c.upper() in ("AM", "PM"))), None)
 
 
 def option_types(sheet: Sheet, column: int) -> Callable[[str], bool | None]:

@@ -29,6 +29,8 @@ _QUOTES = ("bid", "ask", "price", "bid_vol", "ask_vol", "vol")
 _AM = {"1": 1, "true": 1, "am": 1, "0": 0, "false": 0, "pm": 0}
 _AMERICAN = {"a": 1, "american": 1, "true": 1, "e": 0, "european": 0, "false": 0}
 _LONGEST_HOLD = 2_000_000
+_HIGHEST_STRIKE = 200_000
+"""Far above the level of any index that hindvol knows by name."""
 
 
 def _matches(sheet: Sheet) -> bool:
@@ -155,7 +157,7 @@ def _side_table(rows: Rows, chain: ChainColumns, side: Side, symbol: str) -> pa.
         silent = np.isnan(flags) & ~roots.map(contracts.AM_MONTHLIES.__contains__, bool)
         flags = np.where(silent, rows.sheet.options.settlement == "am", flags)
     settles = contracts.settlement(symbol, venue.calendar, listed, roots, flags, account)
-    columns["strike"] = _strikes(rows, chain, side, columns.get("spot"))
+    columns["strike"] = _strikes(rows, chain, side, columns.get("spot"), symbol)
     if "price" in side.columns:
         _check_prices(rows, side, columns)
     odd = ~roots.map(contracts.is_standard_root, bool)
@@ -212,6 +214,10 @@ def _values(rows: Rows, chain: ChainColumns, side: Side) -> Columns:
             f"Where there is no ask at all, prices are from {rows.sheet.names[side.settlement]!r}."
         )
         found["price"] = rows.numbers(side.settlement)
+    for name in found.keys() & {*_QUOTES}:
+        if (negative := found[name] < 0).any():  # such as -99.99, which marks a gap
+            rows.account.drop("negative quotes", np.count_nonzero(negative))
+            found[name] = np.where(negative, np.nan, found[name])
     if vols := [name for name in found if name.endswith("vol")]:
         positive = found[vols[-1]][found[vols[-1]] > 0]
         if len(positive):
@@ -257,14 +263,21 @@ def _listed_expiries(
     )
 
 
-def _strikes(rows: Rows, chain: ChainColumns, side: Side, spot: np.ndarray | None) -> np.ndarray:
+def _strikes(
+    rows: Rows, chain: ChainColumns, side: Side, spot: np.ndarray | None, symbol: str
+) -> np.ndarray:
     if "strike" not in chain.shared and "contract" in side.columns:
         return contracts.strikes_in_symbols(rows, side.columns["contract"])
-    strikes = rows.numbers(chain.shared.get("strike") or rows.sheet.require("strike"))
+    column = chain.shared.get("strike") or rows.sheet.require("strike")
+    if rows.sheet.holds(column, lambda cell: cell.endswith("%")):
+        raise rows.error(column, 0, "is a percentage. A chain needs strikes in index points.")
+    strikes = rows.numbers(column)
     if spot is not None and (spot > 0).any():
         in_thousandths = bool(np.mean((strikes > 100 * spot)[spot > 0]) > 0.5)
     else:  # an extract may have divided them already
-        in_thousandths = chain.vendor == "optionmetrics" and bool(np.mean(strikes % 250 == 0) > 0.8)
+        is_vast = np.mean(strikes > _HIGHEST_STRIKE) > 0.5 and naming.known_symbol(symbol)
+        is_usual = chain.vendor == "optionmetrics" or bool(is_vast)
+        in_thousandths = is_usual and bool(np.mean(strikes % 250 == 0) > 0.8)
     if in_thousandths:
         rows.account.note("Strikes are in thousandths: divided by 1,000.")
     return strikes / 1000 if in_thousandths else strikes

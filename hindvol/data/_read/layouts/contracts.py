@@ -10,15 +10,19 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hindvol.data._calendars import monthly_expiry, session_on_or_before
+from hindvol.data._calendars import monthly_expiry, session_on_or_before, vix_expiry
 from hindvol.data._read.account import Account
 from hindvol.data._read.rows import Labels, Rows
 from hindvol.data._symbols import is_volatility_index
 
-_STEM = re.compile(r"(?:O:|[.$^-])?([A-Z]{1,6}\d?) *(\d\d)([01]\d)([0-3]\d)([CP])")
+_STEM = re.compile(r"(?:O:|[.$^-])?(SX5E|[A-Z]{1,6}\d?) *(\d\d)([01]\d)([0-3]\d)([CP])")
 _OCC = re.compile(_STEM.pattern + r"\d[\d.]*", re.IGNORECASE)
 _CBOE_DESCRIPTION = re.compile(
     r"(?i)\d+ [a-z]{3} (\d+\.\d+) \(([a-z]{1,6})(\d\d)(\d\d)([a-x])[\d.]+(?:-\w)?\)"
+)
+_BLOOMBERG = re.compile(
+    r"(?i)(SX5E|[a-z]{1,6}\d?)(?: [a-z]{2})? (\d\d?)/(\d\d?)/(\d\d) ([cp])(\d+\.?\d*)"
+    r"(?: index| equity)?"
 )
 
 UNDERLYING_OF_ROOT = {"SPXQ": "SPX"}
@@ -32,15 +36,24 @@ AMERICAN = frozenset(("SPY", "QQQ", "IWM", "OEX"))
 
 
 def is_occ_symbol(text: str) -> bool:
-    return bool(_OCC.fullmatch(text) or _CBOE_DESCRIPTION.fullmatch(text))
+    return bool(_OCC.fullmatch(text)) or _is_described(text)
+
+
+def _is_described(text: str) -> bool:
+    return bool(_CBOE_DESCRIPTION.fullmatch(text) or _BLOOMBERG.fullmatch(text))
 
 
 def _as_occ(text: str) -> str:
-    """Cboe's older quote tables give the day, then a letter for the month and type.
+    """From Bloomberg's tickers, and Cboe's older ones, which have a letter for month and type.
 
     >>> _as_occ("11 Jan 1075.00 (SPXW1128M1075-E)")
     'SPXW110128P1075.00'
+    >>> _as_occ("SPX US 3/15/24 C4700 Index")
+    'SPX240315C4700.0'
     """
+    if match := _BLOOMBERG.fullmatch(text):
+        root, month, day, year, right, strike = match.groups()
+        return f"{root}{year}{month:0>2}{day:0>2}{right}{float(strike)}"
     match = _CBOE_DESCRIPTION.fullmatch(text)
     if match is None:
         return text
@@ -66,7 +79,7 @@ class Contracts:
 def decode_symbols(rows: Rows, column: int) -> Contracts:
     """Without its strike a symbol repeats hundreds of times, so few are left to decode."""
     symbols = rows.text(column)
-    if rows.sheet.holds(column, _CBOE_DESCRIPTION.fullmatch):
+    if rows.sheet.holds(column, _is_described):
         symbols = pa.array(rows.labels(column).map(_as_occ, object), pa.string())
     stems = Labels.of(pc.ascii_rtrim(symbols, "0123456789. "))
     roots, expiries, is_call = zip(*map(_decode_stem, stems.values), strict=True)
@@ -119,6 +132,27 @@ def _settlement_day(day: dt.date, calendar: str) -> tuple[dt.date, bool]:
     return day, in_third_week and day == monthly_expiry(day.year, day.month, calendar).date()
 
 
+@functools.cache
+def _vix_monthly(month: int) -> np.datetime64:
+    return np.datetime64(vix_expiry(1970 + month // 12, month % 12 + 1).date())
+
+
+def vix_monthlies(months: np.ndarray) -> np.ndarray:
+    """The days on which monthly VIX contracts settle, for months counted from January 1970."""
+    distinct, position = np.unique(months.astype(int), return_inverse=True)
+    return np.array([_vix_monthly(int(month)) for month in distinct], "datetime64[D]")[position]
+
+
+def vix_settlements(listed: np.ndarray, account: Account) -> np.ndarray:
+    """Some vendors list a monthly under the day before it settles, when no weekly ever does."""
+    known = np.where(np.isnat(listed), np.datetime64("2020-01-01"), listed)
+    monthly = vix_monthlies(known.astype("datetime64[M]"))
+    is_eve = monthly - listed == np.timedelta64(1, "D")
+    if is_eve.any():
+        account.note("Expiries on the eve of a monthly VIX settlement are moved to that day.")
+    return np.where(is_eve, monthly, listed)
+
+
 @dataclass(frozen=True)
 class Settlement:
     expiries: np.ndarray
@@ -140,6 +174,8 @@ def settlement(
     true = np.array([day for day, _ in found], "datetime64[D]")
     if (true != days).any():
         account.note("Expiries listed on a Saturday or holiday are moved to the session before.")
+    if symbol == "VIX":
+        true = vix_settlements(true, account)
     if is_volatility_index(symbol):
         return Settlement(true[codes], flags != 0)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from hindvol._core.conventions import CALENDAR_DAYS
 from hindvol.data._read import naming, tenors, units
+from hindvol.data._read.dates import is_date
 from hindvol.data._read.headers import words
 from hindvol.data._read.layouts.layout import Layout, Part
 from hindvol.data._read.rows import Rows
@@ -19,7 +20,11 @@ _WORDS = _OF_SWAPS.union(
     ("vol", "volatility", "sigma", "implied", "rate", "strike", "fair", "mid", "squared"),
     ("k", "t", "x", "tenor", "pct", "index"),
 )
-_VALUE_KEYS = ("vs", "vsvol", "vsrate", "varswap", "varianceswap", "varianceswaprate", "value")
+_VALUE_KEYS = (
+    *("vs", "vsvol", "vsrate", "vsstrike", "varswap", "varianceswap", "varianceswaprate"),
+    *("varstrike", "varswapstrike", "fairstrike", "kvar", "value"),
+)
+_REALIZED = frozenset(("realized", "realised", "rv", "hv"))
 _CONSTANT_MATURITIES = np.array([1, 2, 3, 6, 9, 12, 18, 24]) / 12
 
 
@@ -31,10 +36,16 @@ def _wide_columns(sheet: Sheet) -> dict[int, tenors.HeaderParts]:
         parts = tenors.header_parts(name)
         has_one_maturity = (parts.tenor is not None) + len(parts.numbers) == 1
         is_maturity = has_one_maturity and all(0 < count < 20_000 for count in parts.numbers)
+        is_maturity &= parts.tenor is not None or "%" not in name
         if is_maturity and parts.words <= allowed and not naming.known_symbol(name):
             found[column] = parts
     # Beside headers with a unit, a bare number is more likely something else.
     return {c: parts for c, parts in found.items() if parts.tenor is not None} or found
+
+
+def swap_columns(sheet: Sheet) -> list[int]:
+    """The columns whose headers say that they are VS rates of one maturity."""
+    return [column for column, parts in _wide_columns(sheet).items() if parts.words & _OF_SWAPS]
 
 
 def _long_value(sheet: Sheet) -> int | None:
@@ -50,11 +61,10 @@ def _matches(sheet: Sheet) -> bool:
         return False
     if sheet.has("maturity") or (sheet.has("expiry") and not sheet.has("price")):
         return _long_value(sheet) is not None
-    wide = _wide_columns(sheet)
-    if any(parts.words & _OF_SWAPS for parts in wide.values()):
+    if swap_columns(sheet):
         return True
     # Beside prices, a column such as vol_20d is more likely a realized vol.
-    return len(wide) > sheet.has("close") and not sheet.has("open", "high")
+    return len(_wide_columns(sheet)) > sheet.has("close") and not sheet.has("open", "high")
 
 
 def find_spot(sheet: Sheet, taken: list[int]) -> int | None:
@@ -84,15 +94,19 @@ def named_underlying(sheet: Sheet) -> str | None:
 
 def _read(sheet: Sheet) -> Iterator[Part]:
     date, maturity, expiry = sheet.require("date"), sheet.find("maturity"), sheet.find("expiry")
+    if maturity is not None and sheet.holds(maturity, is_date):
+        maturity, expiry = None, maturity
     wide = _wide_columns(sheet) if maturity is None and expiry is None else {}
     value = None if wide else _long_value(sheet)
     values = list(wide) or [sheet.require("variance") if value is None else value]
     if not wide and expiry is None:
         maturity = sheet.require("maturity")
-    spot, symbol_column = find_spot(sheet, [date, *values]), sheet.find("symbol")
+    spot, symbol_column = find_spot(sheet, [date, *values]), naming.symbol_column(sheet)
     quantity = _quantity(sheet, values)
     everything = sheet.whole(date, [*values, maturity, expiry, spot, symbol_column])
     sheet.account.note(f"Read as VS curves ({'wide' if wide else 'long'} layout).")
+    if wide and not swap_columns(sheet):
+        _doubt_unlabelled(sheet)
     for _, symbol, rows in naming.by_symbol(everything, symbol_column, named_underlying(sheet)):
         if naming.is_index_of_volatility(symbol):
             sheet.account.warn(
@@ -107,7 +121,8 @@ def _read(sheet: Sheet) -> Iterator[Part]:
         elif maturity is not None:
             maturities = tenors.read_maturities(rows, maturity)[:, None]
         else:
-            ahead = (rows.expiries(sheet.require("expiry")) - days) / np.timedelta64(1, "D")
+            assert expiry is not None
+            ahead = (rows.expiries(expiry) - days) / np.timedelta64(1, "D")
             curve = (days, ahead / CALENDAR_DAYS, variances[:, 0], read_spot(rows, spot))
             yield rolled_part(sheet, symbol, "curves", *curve)
             continue
@@ -118,6 +133,19 @@ def _read(sheet: Sheet) -> Iterator[Part]:
             | {"spot": read_spot(rows, spot)[:, None]},
         )
         yield Part("vs_curves", symbol, "curves", conform("vs_curves", columns))
+
+
+def _doubt_unlabelled(sheet: Sheet) -> None:
+    """Headers such as 1M and 3M may stand over any term structure."""
+    said = naming.label_words(sheet)
+    if sheet.options.layout or said & (_OF_SWAPS - {"var", "variance"}):
+        return
+    if said & _REALIZED:
+        raise sheet.account.error(
+            "its name or title says realized, which hindvol computes from prices. "
+            "If these are VS rates, give --layout curves."
+        )
+    sheet.account.note("If the values are at-the-money vols and not VS rates, give --layout grid.")
 
 
 def _quantity(sheet: Sheet, values: list[int]) -> str | None:
@@ -140,7 +168,7 @@ def _header_maturities(sheet: Sheet, wide: dict[int, tenors.HeaderParts]) -> np.
         raise sheet.account.error(
             f"two of the columns {sheet.listing()} have the same maturity. Remove one."
         )
-    return maturities
+    return tenors.by_day_count(sheet, maturities)
 
 
 def flatten(value: str, columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

@@ -1,14 +1,13 @@
 """Futures: Cboe's files of one VIX contract each, old and new, and long tables of many."""
 
-import functools
 import re
 from collections.abc import Iterator
 
 import numpy as np
 
-from hindvol.data._calendars import vix_expiry
 from hindvol.data._read import naming
 from hindvol.data._read.dates import MONTHS
+from hindvol.data._read.layouts.contracts import vix_monthlies, vix_settlements
 from hindvol.data._read.layouts.layout import Layout, Part
 from hindvol.data._read.rows import Rows
 from hindvol.data._read.sheet import Sheet
@@ -19,7 +18,8 @@ _LAST_DAY_TIMES_TEN = np.datetime64("2007-03-23")
 _FIRST_WEEKLY = np.datetime64("2015-07-23")
 _LONGEST_WEEKLY = np.timedelta64(100, "D")
 _CBOE_LABEL = re.compile(r"(?i)[a-z]\s*\(\s*([a-z]{3})[a-z]*[\s-]*(?:20)?(\d\d)\s*\)")
-_CODE = re.compile(r"(?i)(?:vx|ux)?\s*([fghjkmnquvxz])(?:20)?(\d\d)")
+# With no prefix, M1 and F2 are more likely the first and second futures than months of a year.
+_CODE = re.compile(r"(?i)(?:(?:vx|ux)[\s/]*|(?=.\d\d))([fghjkmnquvxz])(?:20)?(\d\d?)(?: index)?")
 
 
 def _is_cboe_file(sheet: Sheet) -> bool:
@@ -32,21 +32,40 @@ def _matches(sheet: Sheet) -> bool:
         return False
     if sheet.has("expiry") or _is_cboe_file(sheet) or "settle" in sheet.keys:
         return True
-    contract = sheet.find("contract")
+    contract = _contract_column(sheet)
     return contract is not None and sheet.holds(contract, _CODE.fullmatch)
+
+
+def _contract_column(sheet: Sheet) -> int | None:
+    if (column := sheet.find("contract")) is not None:
+        return column
+    column = sheet.find("symbol")
+    return column if column is not None and sheet.holds(column, _CODE.fullmatch) else None
+
+
+def _is_vix_code(cell: str) -> bool:
+    return cell[:2].upper() in ("VX", "UX") and _CODE.fullmatch(cell) is not None
 
 
 def _read(sheet: Sheet) -> Iterator[Part]:
     date, price = sheet.require("date"), sheet.require("price")
-    found = {n: sheet.find(n) for n in ("expiry", "contract", "volume", "open_interest", "spot")}
-    symbol_column = sheet.find("symbol")
-    if symbol_column == found["contract"]:
+    found = {n: sheet.find(n) for n in ("expiry", "volume", "open_interest", "spot")}
+    found["contract"] = contract = _contract_column(sheet)
+    symbol_column = naming.symbol_column(sheet)
+    if (
+        contract is not None
+        and contract == symbol_column
+        and sheet.holds(contract, naming.known_symbol)
+    ):
+        found["contract"] = contract = None
+    elif contract == symbol_column:
         symbol_column = None
     everything = sheet.whole(date, [price, symbol_column, *found.values()])
     is_cboe = _is_cboe_file(sheet)
     sheet.account.note(f"Read as {'a Cboe file of VIX futures' if is_cboe else 'futures'}.")
     sheet.account.note(f"The settlement price is the column {sheet.names[price]!r}.")
-    named = "VIX" if is_cboe else naming.named_symbol(sheet)
+    says_vix = is_cboe or (contract is not None and sheet.holds(contract, _is_vix_code))
+    named = "VIX" if says_vix else naming.named_symbol(sheet)
     for stated, symbol, rows in naming.by_symbol(everything, symbol_column, named):
         is_vix = (stated or normalize_symbol(symbol)) == "VIX"
         rows.settle_day_order(date, found["expiry"])
@@ -55,6 +74,7 @@ def _read(sheet: Sheet) -> Iterator[Part]:
         settle = rows.numbers(price)
         if is_vix:
             settle = _in_index_points(sheet, days, settle)
+            expiries = vix_settlements(expiries, sheet.account)
         priced, alive = settle > 0, expiries >= days
         sheet.account.drop("rows with a zero or missing settlement", np.count_nonzero(~priced))
         sheet.account.drop("rows after the expiry, or with none", np.count_nonzero(priced & ~alive))
@@ -64,7 +84,7 @@ def _read(sheet: Sheet) -> Iterator[Part]:
         columns = {name: values[keep] for name, values in columns.items()}
         if is_vix:
             months = columns["expiry"].astype("datetime64[M]").astype(int)
-            columns["monthly"] = columns["expiry"] == _monthly_expiries(months)
+            columns["monthly"] = columns["expiry"] == vix_monthlies(months)
         yield Part("futures", symbol, "cboe" if is_cboe else "plain", conform("futures", columns))
 
 
@@ -76,18 +96,8 @@ def _in_index_points(sheet: Sheet, days: np.ndarray, settle: np.ndarray) -> np.n
     return np.where(old, np.round(settle / 10, 8), settle)
 
 
-@functools.cache
-def _monthly_expiry(month: int) -> np.datetime64:
-    return np.datetime64(vix_expiry(1970 + month // 12, month % 12 + 1).date())
-
-
-def _monthly_expiries(months: np.ndarray) -> np.ndarray:
-    """For months counted from January 1970."""
-    distinct, position = np.unique(months.astype(int), return_inverse=True)
-    return np.array([_monthly_expiry(int(m)) for m in distinct], "datetime64[D]")[position]
-
-
 def _contract_month(label: str) -> int:
+    """Months from January 1970. A year of one digit is put in the 2000s."""
     if match := _CBOE_LABEL.fullmatch(label):
         month = MONTHS[match[1].lower()] - 1
     elif match := _CODE.fullmatch(label):
@@ -108,7 +118,10 @@ def _expiries(
             raise sheet.account.error("it has no expiry column. Give --expiry.")
         return np.full(len(days), np.datetime64(given.date()))
     months = rows.decoded(contract, _contract_month, "is not a contract like F (Jan 24) or F24.")
-    monthly = _monthly_expiries(months)
+    has_one_digit = rows.labels(contract).map(lambda text: not re.search(r"\d\d", text), bool)
+    decades = np.round((days.astype("datetime64[M]").astype(int) - months) / 120)
+    months += 120 * decades * has_one_digit  # the nearest year with that digit
+    monthly = vix_monthlies(months)
     # Weeklies are listed some six weeks ahead, and have the label of their month's monthly.
     may_be_weekly = (
         len(np.unique(months)) == 1

@@ -5,10 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hindvol._core.conventions import CALENDAR_DAYS
 from hindvol.data._read import naming, tenors, units
 from hindvol.data._read.headers import words
 from hindvol.data._read.layouts import carry
-from hindvol.data._read.layouts.curves import find_spot, flatten, named_underlying, read_spot
+from hindvol.data._read.layouts.curves import (
+    find_spot,
+    flatten,
+    named_underlying,
+    read_spot,
+    swap_columns,
+)
 from hindvol.data._read.layouts.layout import Layout, Part
 from hindvol.data._read.rows import Rows
 from hindvol.data._read.sheet import Sheet
@@ -16,7 +23,7 @@ from hindvol.data._schema import conform
 
 _AT_THE_MONEY = frozenset(("atm", "atmf", "atmvol", "atmiv"))
 _IMPLIED = frozenset(("iv", "ivol", "implied", "impvol", "impliedvol")) | _AT_THE_MONEY
-_OF_FORWARD = frozenset(("atmf", "fwd", "forward", "forwardmoneyness", "fwdmoneyness"))
+_OF_FORWARD = frozenset(("atmf", "fwd", "forward", "forwardmoneyness", "fwdmoneyness", "f"))
 _VARIANCE = frozenset(("var", "variance"))
 _WORDS = _IMPLIED.union(
     _VARIANCE,
@@ -46,16 +53,59 @@ def _columns(sheet: Sheet) -> list[_Column]:
         values = (sheet.find("vol"), sheet.find("variance"), sheet.at("value"))
         return [_Column(column) for column in values if column is not None][:1]
     found = []
+    says_atm = sheet.options.layout == "grid" or bool(naming.label_words(sheet) & _AT_THE_MONEY)
     for position, name in enumerate([] if sheet.heading.headerless else sheet.names):
         parts = tenors.header_parts(name)
         if not parts.words <= _WORDS or (parts.tenor is not None) != needs_tenor:
             continue
         at_the_money = parts.words & (_AT_THE_MONEY if parts.words & _VARIANCE else _IMPLIED)
+        is_bare = says_atm and parts.words <= {"vol", "volatility"}
         if needs_strike and len(parts.numbers) == 1:
             found.append(_Column(position, parts.tenor, parts.numbers[0]))
-        elif not parts.numbers and (at_the_money or not needs_strike):
+        elif not parts.numbers and (at_the_money or is_bare or not needs_strike):
             found.append(_Column(position, parts.tenor, np.nan if needs_strike else None))
-    return found
+    # An at-the-money column beside the 100% strike is a repeat of it, or is at the forward.
+    at_100 = {column.tenor for column in found if column.strike in (1, 100)}
+    found = [c for c in found if not (c.tenor in at_100 and np.isnan(c.strike or 0))]
+    if found or not (needs_tenor and needs_strike):
+        return found
+    return _columns_by_days(sheet) or _columns_of_named_tenor(sheet)
+
+
+def _columns_of_named_tenor(sheet: Sheet) -> list[_Column]:
+    """Strikes headed like 90%, on a worksheet or in a file that is named after their maturity."""
+    tenor = tenors.header_parts(naming.file_name(sheet).rpartition(" [")[2]).tenor
+    headers = {i: tenors.header_parts(name) for i, name in enumerate(sheet.names) if "%" in name}
+    return [
+        _Column(position, tenor, parts.numbers[0])
+        for position, parts in headers.items()
+        if tenor and parts.words <= _WORDS and len(parts.numbers) == 1
+    ]
+
+
+def _columns_by_days(sheet: Sheet) -> list[_Column]:
+    """At-the-money vols headed like iv30, iv60 and iv90."""
+    days = {
+        position: parts.numbers[0]
+        for position, parts in enumerate(map(tenors.header_parts, sheet.names))
+        if parts.words and parts.words <= _IMPLIED and len(parts.numbers) == 1
+    }
+    if 30 not in days.values() or any(count % 30 and count != 365 for count in days.values()):
+        return []
+    return [
+        _Column(position, count / CALENDAR_DAYS, np.nan)
+        for position, count in days.items()
+        if count
+    ]
+
+
+def _is_of_forward(sheet: Sheet, strike: int | None, columns: list[_Column]) -> bool:
+    """Said by the strikes' header, by an ATMF column among them, or by a column of its own."""
+    headers = [strike] if strike is not None else [column.position for column in columns]
+    if any(_OF_FORWARD.intersection(words(sheet.names[i])) for i in headers):
+        return True
+    kinds = [{cell.casefold() for cell in sheet.cells(i)} for i in range(len(sheet.names))]
+    return "atmf" in naming.label_words(sheet) or any(k and k <= _OF_FORWARD - {"f"} for k in kinds)
 
 
 def _matches(sheet: Sheet) -> bool:
@@ -76,20 +126,21 @@ def _read(sheet: Sheet) -> Iterator[Part]:
             "or give --columns maturity=HEADER,moneyness=HEADER,vol=HEADER."
         )
     values = [column.position for column in columns]
-    spot, symbol_column = find_spot(sheet, [date, *values]), sheet.find("symbol")
+    spot, symbol_column = find_spot(sheet, [date, *values]), naming.symbol_column(sheet)
     quantity = sheet.options.quantity or units.quantity_in_headers(sheet.names[i] for i in values)
     used = [*values, maturity, strike, spot, symbol_column, *carry.columns(sheet)]
     everything = sheet.whole(date, used)
     sheet.account.note("Read as a grid of implied vols.")
+    if set(swap_columns(sheet)) - {*values}:
+        sheet.account.warn("Its VS rates were not read. Ingest it again with --layout curves.")
     for _, symbol, rows in naming.by_symbol(everything, symbol_column, named_underlying(sheet)):
         spots = read_spot(rows, spot)[:, None]
         if maturity is None:
-            maturities = np.array([[column.tenor for column in columns]])
+            maturities = tenors.by_day_count(sheet, np.array([[c.tenor for c in columns]]))
         else:
             maturities = tenors.read_maturities(rows, maturity)[:, None]
         moneyness = _moneyness(rows, strike, columns, spots)
-        headers = [sheet.names[i] for i in ([strike] if strike is not None else values)]
-        of_forward = all(_OF_FORWARD.intersection(words(header)) for header in headers)
+        of_forward = _is_of_forward(sheet, strike, columns)
         sheet.account.note(
             f"Strikes run from {100 * moneyness.min():.4g}% to {100 * moneyness.max():.4g}% of the "
             f"{'forward' if of_forward else 'spot'}; the maturities are "
@@ -129,10 +180,11 @@ def _moneyness(
         )
     low, high = (given.min(), given.max()) if given.size else (1, 1)
     is_level = strike is not None and not sheet.has("moneyness") and np.isfinite(spots).all()
-    has_atm = given.size < written.size
-    if low > 0 and high <= 5 and (has_atm or low <= 1 <= high):
+    # Strikes beside an ATM column need not surround it, but 25 and 75 are deltas.
+    near = 0.2 if given.size < written.size else 0
+    if low > 0 and high <= 5 and (low <= 1 <= high or abs(low - 1) <= near + 1e-9):
         scale = 1.0
-    elif low >= 5 and high <= 500 and (has_atm or low <= 100 <= high):
+    elif low >= 5 and high <= 500 and (low <= 100 <= high or abs(low - 100) <= 100 * near):
         scale = 100.0
         if is_level and low <= np.median(spots) <= high:
             raise sheet.account.error(

@@ -19,19 +19,24 @@ Fields = Mapping[str, int | None]
 """The columns of one series: close, and perhaps open, high and low."""
 
 _NOT_PRICES = frozenset(("vol", "volatility", "iv", "rv", "var", "variance", "skew")).union(
-    ("return", "returns", "ret", "change", "rate", "yield", "volume")
+    ("return", "returns", "ret", "change", "rate", "yield", "volume", "dividend", "dividends"),
+    ("open", "high", "low"),
 )
+_OTHER_SERIES = _NOT_PRICES.union(("vols", "atm", "varswap", "rates", "yields"))
+_HIGHEST_VOL = 100
 _OF_OPTIONS = ("strike", "expiry", "maturity", "moneyness")
 
 
 def _read(sheet: Sheet) -> Iterator[Part]:
     date = sheet.require("date")
     series = _series(sheet, date)
-    symbol_column = sheet.find("symbol") if len(series) == 1 else None
+    symbol_column = naming.symbol_column(sheet) if len(series) == 1 else None
     columns = [column for fields in series.values() for column in fields.values()]
     rows = sheet.whole(date, [symbol_column, *columns])
     source = _vendor(sheet)
     sheet.account.note(f"Read as daily prices ({source} layout).")
+    if any(sheet.heading.tickers) and source == "yahoo" and "adjclose" not in sheet.keys:
+        sheet.account.note("Unless told otherwise, yfinance adjusts a share's close for dividends.")
     if len(series) > 1:
         for stated, symbol in naming.chosen(sheet, list(series)).items():
             yield from price_parts(rows, date, series[stated], symbol, source)
@@ -39,28 +44,41 @@ def _read(sheet: Sheet) -> Iterator[Part]:
     ((named, fields),) = series.items()
     for _, symbol, own in naming.by_symbol(rows, symbol_column, named or _named(sheet, fields)):
         sheet.account.note(f"The close is the column {sheet.names[fields['close'] or 0]!r}.")
+        if symbol_column is None and not named:
+            _refuse_other_series(own, fields, symbol)
         yield from price_parts(own, date, fields, symbol, source)
+
+
+def _refuse_other_series(rows: Rows, fields: Fields, symbol: str) -> None:
+    """``spx_3m_vol.csv`` names SPX, and its one column of values is not SPX's price."""
+    sheet = rows.sheet
+    is_told = sheet.options.layout or sheet.mapped("close") is not None
+    if is_told or naming.is_index_of_volatility(symbol) or not naming.known_symbol(symbol):
+        return
+    said = naming.label_words(sheet) & _OTHER_SERIES if len(sheet.names) == 2 else set()
+    if said and not (rows.numbers(fields["close"]) > _HIGHEST_VOL).any():
+        raise sheet.account.error(
+            f"its name or title says {min(said)!r}, so its values may not be {symbol}'s prices. "
+            "Head a column of vols like vs_3m or atm_3m, or give --layout prices."
+        )
 
 
 def _series(sheet: Sheet, date: int) -> dict[str, Fields]:
     """The series in a sheet, by the symbol that their headers state ("" if none)."""
     tickers = [normalize_symbol(ticker) if ticker else "" for ticker in sheet.heading.tickers]
     if sheet.mapped("close") is None and any(tickers):
-        _check_one_date_column(sheet, date)
         return {
             ticker: _fields(sheet, [i for i, owner in enumerate(tickers) if owner == ticker])
             for ticker in dict.fromkeys(filter(None, tickers))
         }
     others = [i for i in range(len(sheet.names)) if i != date]
     if (close := sheet.find("close")) is not None:
-        _check_one_date_column(sheet, date)
         owner = tickers[close] if tickers else ""
         if owner or (owner := naming.known_symbol(sheet.names[close]) or ""):
             return {owner: {"close": close}}
         return {"": _fields(sheet, others)}
     named = [(symbol, i) for i in others if (symbol := _symbol_in_header(sheet.names[i]))]
     if named and len(dict(named)) == len(named):
-        _check_one_date_column(sheet, date)
         return {symbol: _named_fields(sheet, column) for symbol, column in named}
     numeric = [i for i in others if sheet.holds(i, is_number) and not _is_row_number(sheet, i)]
     if len(others) == 1:
@@ -89,13 +107,6 @@ def _named_fields(sheet: Sheet, close: int) -> Fields:
     """Beside ``VIX Close`` may stand ``VIX Open``, ``VIX High`` and ``VIX Low``."""
     stem = sheet.keys[close].removesuffix("close")
     return {"close": close} | {name: sheet.at(stem + name) for name in ("open", "high", "low")}
-
-
-def _check_one_date_column(sheet: Sheet, date: int) -> None:
-    if sheet.mapped("date") is None and sheet.keys.count(sheet.keys[date]) > 1 and sheet.keys[date]:
-        raise sheet.account.error(
-            "it has several date columns. Choose one series with --columns date=1,close=2."
-        )
 
 
 def _is_row_number(sheet: Sheet, column: int) -> bool:

@@ -1,8 +1,8 @@
 """Market files into the store."""
 
-import functools
 import os
-from collections.abc import Iterable
+import threading
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -27,8 +27,9 @@ def ingest(
     """Read market files and folders on all cores, and store all of their rows or none.
 
     ``options`` are those of :func:`read`, such as ``symbol``. Rows that conflict with stored ones
-    are reported, and stored only with ``replace``. A ``dry_run`` gives the same account and stores
-    nothing. ``progress`` is called with the number of files read and their total.
+    are reported, and stored only with ``replace``. A ``dry_run`` stores nothing, and gives the
+    account of every file in full. ``progress`` is called, perhaps from another thread, with the
+    kilobytes read and their total.
 
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -38,7 +39,7 @@ def ingest(
     [True, False]
     """
     store = as_store(store)
-    read_options = ReadOptions(**options)
+    read_options = ReadOptions.of(options)
     own_folders = [store.path.resolve() / table for table in TABLES]
     files = [
         file
@@ -48,10 +49,39 @@ def ingest(
     ]
     if not files:
         raise InputError("There is nothing to ingest. Name market files, or folders of them.")
-    streams = [functools.partial(_batches, file, read_options) for file in files]
-    return store._write_streams(streams, replace=replace, dry_run=dry_run, progress=progress)
+    meter = _Meter(files, progress or (lambda done, total: None))
+    streams = [_batches(file, read_options, meter) for file in files]
+    return store._write_streams(
+        streams, replace=replace, dry_run=dry_run, options=read_options.given()
+    )
 
 
-def _batches(file: Path, options: ReadOptions) -> Iterable[Batch]:
-    stored = batch_from_store_file(file)
-    return read_batches(file, options) if stored is None else [stored]
+class _Meter:
+    """Adds up how far several threads have read their files."""
+
+    def __init__(self, files: list[Path], progress: Progress) -> None:
+        self._unread = {file: file.stat().st_size // 1000 + 1 for file in files}
+        self._sizes, self._progress, self._lock = dict(self._unread), progress, threading.Lock()
+        self._done, self._total = 0, sum(self._sizes.values())
+        progress(0, self._total)
+
+    def reach(self, file: Path, position: int) -> None:
+        self._leave(file, max(self._sizes[file] - position // 1000, 1))
+
+    def finish(self, file: Path) -> None:
+        self._leave(file, 0)
+
+    def _leave(self, file: Path, unread: int) -> None:
+        with self._lock:
+            if unread < self._unread[file]:  # archives are not read from front to back
+                self._done += self._unread[file] - unread
+                self._unread[file] = unread
+                self._progress(self._done, self._total)
+
+
+def _batches(file: Path, options: ReadOptions, meter: _Meter) -> Iterator[Batch]:
+    if (stored := batch_from_store_file(file)) is not None:
+        yield stored
+    else:
+        yield from read_batches(file, options, lambda position: meter.reach(file, position))
+    meter.finish(file)

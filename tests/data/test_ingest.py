@@ -1,9 +1,12 @@
 import hashlib
 
+import numpy as np
+import pandas as pd
 import pytest
 
-from hindvol import InputError
+from hindvol import DataWarning, InputError
 from hindvol.data import Store, ingest
+from hindvol.data._read import text
 from tests.data.store.rows import chain, contents, files_of, prices
 
 
@@ -29,13 +32,15 @@ def test_files_take_effect_in_their_order_and_are_accounted_for(folder, tmp_path
     assert store.read("prices", "ABC")["close"].tolist() == [102, 103, 104, 105, 2]
     hashes = [hashlib.sha256(file.read_bytes()).hexdigest() for file in sorted(folder.iterdir())]
     assert store.inputs("ABC")["sha256"].tolist() == hashes
+    assert set(store.inputs("ABC")["options"]) == {"symbol: ABC"}
     ingest(folder, store, symbol="ABC", replace=True)
     assert store.read("prices", "ABC")["close"].iloc[-1] == 5
 
 
-def test_one_bad_file_stores_nothing(folder, tmp_path):
-    (folder / "9.csv").write_text("no table here", encoding="utf-8")
-    with pytest.raises(InputError, match=r"9\.csv"):
+def test_bad_files_are_all_named_and_nothing_is_stored(folder, tmp_path):
+    for name in ("1.csv", "9.csv"):
+        (folder / name).write_text("no table here", encoding="utf-8")
+    with pytest.raises(InputError, match=r"(?s)2 of the 6 files.*1\.csv.*9\.csv"):
         ingest(folder, tmp_path / "store", symbol="ABC")
     assert files_of(tmp_path / "store") == {}
 
@@ -57,6 +62,52 @@ def test_a_store_that_lost_its_manifest_is_rebuilt_from_its_table_folders(tmp_pa
     (old.path / "hindvol-store.json").unlink()
     ingest(old.path, new)
     assert contents(new) == expected
+
+
+def test_a_dry_run_gives_the_account_of_every_file(tmp_path):
+    names = [f"{letter}{letter}x" for letter in "abcdefghijklmnopqrstuvwxyz"]
+    for name in names:
+        content = f"date,ticker,close,{name}\n2024-01-02,{name},100,1\n"
+        (tmp_path / f"{name}.csv").write_text(content, encoding="utf-8")
+    notes = ingest(tmp_path, tmp_path / "store", dry_run=True).notes
+    for name, note in zip(names, notes, strict=True):
+        assert note.startswith(f"{name}.csv: ")
+        assert f"not used: '{name}'" in note and f"go to {name.upper()} prices" in note
+
+
+def test_progress_moves_inside_one_file(tmp_path, monkeypatch):
+    monkeypatch.setattr(text, "BLOCK_BYTES", 4000)
+    days = pd.bdate_range("2024-01-02", periods=12)
+    rows = [f"{day.date()},2025-01-17,{k},C,1,2\n" for day in days for k in range(100, 200)]
+    file = tmp_path / "spx.csv"
+    file.write_text("date,expiry,strike,type,bid,ask\n" + "".join(rows), encoding="utf-8")
+    calls = []
+    ingest(file, tmp_path / "store", progress=lambda *call: calls.append(call))
+    done, totals = zip(*calls, strict=True)
+    assert len(done) > 4 and list(done) == sorted(set(done))
+    assert {done[-1]} == set(totals) == {file.stat().st_size // 1000 + 1}
+
+
+@pytest.mark.parametrize("together", [False, True])
+@pytest.mark.parametrize(("header", "level"), [("close", 3000), ("vs_3m", 20)])
+@pytest.mark.parametrize(
+    ("name", "scale", "is_told"),
+    [("other.csv", 1.4, True), ("other.csv", 1, False), ("vendor_2.csv", 1.4, False)],
+)
+def test_a_jump_where_two_files_meet(tmp_path, together, header, level, name, scale, is_told):
+    days = pd.bdate_range("2019-11-01", periods=86, name="date")
+    moves = np.random.default_rng(0).normal(0, 0.01, len(days))
+    history = pd.Series(level * np.exp(moves.cumsum()), days, name=header)
+    files = [tmp_path / "vendor_1.csv", tmp_path / name]
+    history["2019":"2019"].to_csv(files[0])
+    (scale * history["2020":]).to_csv(files[1])
+    if not together:
+        ingest(files.pop(0), tmp_path / "store", symbol="ABC")
+    if is_told:
+        with pytest.warns(DataWarning, match=r"2019-12-31 \(vendor_1.csv\) to 2020-01-01 \(other"):
+            ingest(files, tmp_path / "store", symbol="ABC")
+    else:
+        assert ingest(files, tmp_path / "store", symbol="ABC").warnings == ()
 
 
 def test_no_files_is_an_error(tmp_path):

@@ -8,6 +8,7 @@ readers look in the committed folder first. So a writer may die at any moment.
 import contextlib
 import os
 import shutil
+import time
 from collections.abc import Iterator
 from pathlib import Path, PurePath
 
@@ -15,6 +16,8 @@ import filelock
 
 from hindvol._core.errors import StoreError
 from hindvol.data._store._layout import COMMITTED, LOCK, MANIFEST, STAGING
+
+_RENAME_PAUSES = (0.02, 0.1, 0.4, 1.5)
 
 
 class Transaction:
@@ -35,13 +38,14 @@ class Transaction:
 
     def adopt(self, path: PurePath, scratch_file: Path) -> None:
         """Have this scratch file at ``path`` in the store."""
-        _flush_file(scratch_file.replace(self._target(path)))
+        _rename(scratch_file, target := self._target(path))
+        _flush_file(target)
 
     def commit(self) -> None:
         """Make the change. Nothing that fails after this undoes it."""
         for folder, _, _ in os.walk(self._tree):
             _flush_folder(Path(folder))
-        self._tree.replace(self.root / COMMITTED)
+        _rename(self._tree, self.root / COMMITTED)
         _flush_folder((self.root / COMMITTED).parent)
 
     def _target(self, path: PurePath) -> Path:
@@ -130,10 +134,21 @@ def _tidy(root: Path) -> None:
     paths = [file.relative_to(committed) for file in committed.rglob("*") if file.is_file()]
     for path in sorted(paths, key=lambda path: (path == MANIFEST, path)):
         (root / path).parent.mkdir(parents=True, exist_ok=True)
-        (committed / path).replace(root / path)
+        _rename(committed / path, root / path)
     for folder in {folder for path in paths for folder in path.parents}:
         _flush_folder(root / folder)
     shutil.rmtree(committed)
+
+
+def _rename(source: Path, target: Path) -> None:
+    # Windows refuses while a reader or a virus scanner has either open, which is seldom for long.
+    for pause in _RENAME_PAUSES:
+        try:
+            source.replace(target)
+            return
+        except PermissionError:
+            time.sleep(pause)
+    source.replace(target)
 
 
 def _flush_file(file: Path) -> None:

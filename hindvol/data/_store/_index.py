@@ -10,7 +10,7 @@ import json
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path, PurePath
-from typing import Any, Self, TypedDict
+from typing import Any, NotRequired, Self, TypedDict
 
 from hindvol._core.errors import StoreError
 from hindvol._core.version import __version__
@@ -46,6 +46,12 @@ class InputEntry(TypedDict):
     sha256: str
     rows: int
     dropped: dict[str, int]
+    first: NotRequired[str | None]
+    last: NotRequired[str | None]
+    options: NotRequired[dict[str, str]]
+    """What the user told the readers, without which the file may not read the same again."""
+    read_by: NotRequired[str]
+    """The version of hindvol."""
 
 
 class Exclusion(TypedDict):

@@ -1,4 +1,4 @@
-"""The account of an ingest, which stays short however many files went in."""
+"""The account of an ingest: short however many files went in, but in full for a dry run."""
 
 import re
 from collections import Counter, defaultdict
@@ -62,8 +62,10 @@ def describe(
     by_series: dict[Series, list[StagedBatch]] = defaultdict(list)
     for batch in sorted(batches, key=lambda batch: batch.series):
         by_series[batch.series].append(batch)
-    notes = _condense((b.account.origin, text) for b in batches for text in b.account.understood)
-    warnings = _condense((b.account.origin, text) for b in batches for text in b.account.warnings)
+    tell = _in_full if dry_run else _condense
+    understood = [(b.account.origin, text) for b in batches for text in b.account.understood]
+    notes = tell([*understood, *_destinations(batches)] if dry_run else understood)
+    warnings = tell((b.account.origin, text) for b in batches for text in b.account.warnings)
     counts, dropped, conflicts = [], [], []
     for series, own in by_series.items():
         tally = sum((batch.tally for batch in own), Tally()) + merges.get(series, Tally())
@@ -78,7 +80,7 @@ def describe(
             listed = "; ".join(f"{reason}: {count:,}" for reason, count in reasons.most_common())
             notes.append(f"Dropped from {series}: {listed}.")
         warnings += _disagreements(series, tally, replace)
-    warnings += _capped(store_warnings)
+    warnings += store_warnings if dry_run else _capped(store_warnings)
     return Ingest(
         counts=_table(counts, _COUNTS),
         dropped=_table(dropped, ("reason", "count")),
@@ -151,6 +153,21 @@ def _spell(key: Mapping[str, Any]) -> str:
     return " ".join(words)
 
 
+def _destinations(batches: Sequence[StagedBatch]) -> list[tuple[str, str]]:
+    return [(batch.account.origin, f"Rows go to {batch.series}.") for batch in batches]
+
+
+def _in_full(remarks: Iterable[tuple[str, str]]) -> list[str]:
+    """Every remark and every file's name. Files with the very same remarks share a line."""
+    said: dict[str, dict[str, None]] = defaultdict(dict)
+    for file, text in remarks:
+        said[file][text] = None
+    files_of: dict[str, list[str]] = defaultdict(list)
+    for file, texts in said.items():
+        files_of[" ".join(texts)].append(file)
+    return [f"{', '.join(files)}: ".removeprefix(": ") + text for text, files in files_of.items()]
+
+
 def _condense(remarks: Iterable[tuple[str, str]]) -> list[str]:
     """One line for all the files of which the same was said.
 
@@ -188,4 +205,7 @@ def _capped(sentences: Sequence[str]) -> list[str]:
     if len(sentences) <= _MAX_SENTENCES + 1:
         return list(sentences)
     rest = len(sentences) - _MAX_SENTENCES
-    return [*sentences[:_MAX_SENTENCES], f"{rest:,} more remarks are not shown."]
+    return [
+        *sentences[:_MAX_SENTENCES],
+        f"{rest:,} more remarks are not shown; --dry-run shows all.",
+    ]

@@ -4,21 +4,19 @@ import copy
 import dataclasses
 import datetime as dt
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Self
 
 import pandas as pd
 
 from hindvol._core.errors import InputError, InsufficientDataError
-from hindvol._core.parallel import Progress
 from hindvol.data._calendars import DateLike, calendar_name
 from hindvol.data._schema import TABLES, Batch
 from hindvol.data._store import _exclusions as exclusions
 from hindvol.data._store._commit import finish_interrupted_commit, transaction
 from hindvol.data._store._index import (
     Exclusion,
-    InputEntry,
     SymbolIndex,
     commit_indexes,
     read_index,
@@ -33,7 +31,7 @@ from hindvol.data._store._partition import (
     checked_columns,
     read_partitions,
 )
-from hindvol.data._store._write import Stream, write_streams
+from hindvol.data._store._write import write_streams
 from hindvol.data._symbols import calendar_of, normalize_symbol
 
 _READ_RETRIES = 5
@@ -79,7 +77,7 @@ class Store:
 
         A row that conflicts with a stored one is reported, and stored only with ``replace``.
         """
-        return self._write_streams([lambda: batches], replace=replace, dry_run=dry_run)
+        return self._write_streams([batches], replace=replace, dry_run=dry_run)
 
     def read(
         self,
@@ -90,18 +88,15 @@ class Store:
         start: DateLike | None = None,
         end: DateLike | None = None,
         columns: Sequence[str] | None = None,
-        excluded: bool = False,
     ) -> pd.DataFrame:
         """One source's rows from ``start`` to ``end``, sorted by key; empty if there are none.
 
-        ``source`` is needed only where there are several. Excluded days are left out unless
-        ``excluded`` is true.
+        ``source`` is needed only where there are several. Excluded days are left out.
         """
         names = checked_columns(checked_table(table), columns)
-        view = self.ignoring_exclusions() if excluded else self
 
         def attempt() -> pd.DataFrame:
-            if partitions := view.partitions(table, symbol, source=source, start=start, end=end):
+            if partitions := self.partitions(table, symbol, source=source, start=start, end=end):
                 return read_partitions(partitions, names)
             return as_frame(TABLES[table].schema.empty_table().select(names))
 
@@ -168,12 +163,19 @@ class Store:
         return [series.source for series in _matching(self._index(symbol), table, None)]
 
     def inputs(self, symbol: str) -> pd.DataFrame:
-        """The files behind a symbol's rows: table, source, file, sha256, rows, dropped."""
+        """The files behind a symbol's rows: table, source, file, sha256, rows, dropped, options."""
         entries = [
-            {**entry, "dropped": sum(entry["dropped"].values())}
+            {
+                **entry,
+                "dropped": sum(entry["dropped"].values()),
+                "options": "; ".join(
+                    f"{name}: {value}" for name, value in entry.get("options", {}).items()
+                ),
+            }
             for entry in self._index(symbol).inputs
         ]
-        return pd.DataFrame(entries, columns=list(InputEntry.__annotations__))
+        columns = ["table", "source", "file", "sha256", "rows", "dropped", "options"]
+        return pd.DataFrame(entries, columns=columns)
 
     def calendar(self, symbol: str) -> str:
         """The calendar set for a symbol, else its usual one, else ``"auto"``."""
@@ -239,11 +241,11 @@ class Store:
 
     def _write_streams(
         self,
-        streams: Sequence[Stream],
+        streams: Sequence[Iterable[Batch]],
         *,
         replace: bool,
         dry_run: bool,
-        progress: Progress | None = None,
+        options: Mapping[str, str] | None = None,
     ) -> Ingest:
         return write_streams(
             self.path,
@@ -251,7 +253,7 @@ class Store:
             replace=replace,
             dry_run=dry_run,
             lock_timeout=self._lock_timeout,
-            progress=progress,
+            options=options or {},
         )
 
     def _exclude(self, symbol: str, days: list[tuple[Series, tuple[str, str], str]]) -> None:

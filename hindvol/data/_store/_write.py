@@ -4,14 +4,15 @@ import contextlib
 import dataclasses
 import tempfile
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import pyarrow as pa
 
-from hindvol._core.errors import StoreError
-from hindvol._core.parallel import Progress, parallel_map
+from hindvol._core.errors import InputError, StoreError
+from hindvol._core.parallel import parallel_map
+from hindvol._core.version import __version__
 from hindvol.data._schema import TABLES, Batch
 from hindvol.data._store._commit import (
     Transaction,
@@ -28,6 +29,7 @@ from hindvol.data._store._index import (
     read_index,
     read_manifest,
 )
+from hindvol.data._store._joins import jumps_at_joins
 from hindvol.data._store._layout import SET_ASIDE, Series, digest, partition_path
 from hindvol.data._store._merge import fold
 from hindvol.data._store._outcome import Ingest, describe
@@ -35,9 +37,7 @@ from hindvol.data._store._parquet import decode
 from hindvol.data._store._stage import Piece, StagedBatch, stage, write_piece
 from hindvol.data._store._tally import Tally
 
-Stream = Callable[[], Iterable[Batch]]
-"""Gives the batches of one file. Streams are read side by side, and take effect in order."""
-
+_MOST_REFUSALS = 20
 _CLASH = "repeats another row's key with other values"
 
 
@@ -60,19 +60,30 @@ class _Merged:
 
 def write_streams(
     root: Path,
-    streams: Sequence[Stream],
+    streams: Sequence[Iterable[Batch]],
     *,
     replace: bool,
     dry_run: bool,
     lock_timeout: float,
-    progress: Progress | None = None,
+    options: Mapping[str, str],
 ) -> Ingest:
-    """Put all the streams' rows in the store, or none."""
+    """Put all the streams' rows in the store, or none.
+
+    Streams, one a file, are read side by side and take effect in order. ``options`` are recorded.
+    """
     read_manifest(root)  # refuses a newer store or a foreign folder before anything is touched
     with _rehearsal(root) if dry_run else transaction(root, lock_timeout) as change:
-        batches = _stage_all(streams, change.scratch, replace, progress)
+        batches = _stage_all(streams, change.scratch, replace)
         symbols = sorted({batch.series.symbol for batch in batches})
         indexes = {symbol: read_index(root, symbol) for symbol in symbols}
+        by_series: dict[Series, list[StagedBatch]] = defaultdict(list)
+        for batch in batches:
+            by_series[batch.series].append(batch)
+        warnings = [
+            warning
+            for series, own in by_series.items()
+            for warning in jumps_at_joins(root, indexes[series.symbol], own)
+        ]
         targets = _targets(batches, indexes)
         merges = list(parallel_map(lambda target: _merge(target, change, replace), targets))
         written: dict[Series, dict[str, FileEntry]] = defaultdict(dict)
@@ -82,8 +93,8 @@ def write_streams(
             if merged.written is not None:
                 written[target.series][target.period] = merged.written
         if written and not dry_run:
-            commit_indexes(change, _new_indexes(indexes, written, batches))
-    warnings = [merged.warning for merged in merges if merged.warning]
+            commit_indexes(change, _new_indexes(indexes, written, by_series, options))
+    warnings += [merged.warning for merged in merges if merged.warning]
     if written and not dry_run and is_half_moved(root):
         warnings.append(
             "The rows are stored, but some files are not yet in the table folders, where other "
@@ -102,14 +113,33 @@ def _rehearsal(root: Path) -> Iterator[Transaction]:
 
 
 def _stage_all(
-    streams: Sequence[Stream], scratch: Path, replace: bool, progress: Progress | None
+    streams: Sequence[Iterable[Batch]], scratch: Path, replace: bool
 ) -> list[StagedBatch]:
-    def stage_stream(stream: Stream) -> list[StagedBatch]:
-        # With one stream the cores share its batches; with several this inner map is serial.
-        return list(parallel_map(lambda batch: stage(batch, scratch, replace=replace), stream()))
+    """Reading goes on after a refusal, so that one run names all of a folder's bad files."""
 
-    staged = parallel_map(stage_stream, streams, progress=progress)
-    return [batch for batches in staged for batch in batches]
+    def stage_stream(stream: Iterable[Batch]) -> list[StagedBatch] | InputError:
+        try:
+            # With one stream the cores share its batches; with several this inner map is serial.
+            return list(parallel_map(lambda batch: stage(batch, scratch, replace=replace), stream))
+        except InputError as error:
+            if len(streams) == 1:
+                raise
+            return error
+
+    batches, refusals = [], []
+    with contextlib.closing(parallel_map(stage_stream, streams)) as outcomes:
+        for outcome in outcomes:
+            if isinstance(outcome, InputError):
+                refusals.append(str(outcome))
+            else:
+                batches += outcome
+            if len(refusals) == _MOST_REFUSALS:
+                break
+    if refusals:
+        count = f"{'At least ' * (len(refusals) == _MOST_REFUSALS)}{len(refusals)}"
+        heading = f"{count} of the {len(streams):,} files cannot be read, so nothing was stored."
+        raise InputError("\n  ".join([heading, *dict.fromkeys(refusals)]))
+    return batches
 
 
 def _targets(batches: list[StagedBatch], indexes: dict[str, SymbolIndex]) -> list[_Target]:
@@ -187,30 +217,39 @@ def _make_way(
 def _new_indexes(
     indexes: dict[str, SymbolIndex],
     written: dict[Series, dict[str, FileEntry]],
-    batches: list[StagedBatch],
+    batches: dict[Series, list[StagedBatch]],
+    options: Mapping[str, str],
 ) -> list[SymbolIndex]:
     changed: dict[str, SymbolIndex] = {}
     for series, entries in written.items():
         index = changed.get(series.symbol, indexes[series.symbol]).with_files(series, entries)
         known = {_identity(entry) for entry in index.inputs}
-        own = [batch for batch in batches if batch.series == series]
-        added = [entry for entry in _inputs(own, set(entries)) if _identity(entry) not in known]
+        inputs = _inputs(batches[series], set(entries), options)
+        added = [entry for entry in inputs if _identity(entry) not in known]
         changed[series.symbol] = dataclasses.replace(index, inputs=[*index.inputs, *added])
     return list(changed.values())
 
 
 def _identity(entry: InputEntry) -> tuple[str, ...]:
-    return entry["table"], entry["source"], entry["file"], entry["sha256"]
+    return (
+        entry["table"],
+        entry["source"],
+        entry["file"],
+        entry["sha256"],
+        str(entry.get("options", {})),
+    )
 
 
-def _inputs(batches: list[StagedBatch], periods: set[str]) -> Iterator[InputEntry]:
+def _inputs(
+    batches: list[StagedBatch], periods: set[str], options: Mapping[str, str]
+) -> Iterator[InputEntry]:
     """The files behind one series' batches, but for those with rows only in other periods."""
     by_file: dict[tuple[str, str], list[StagedBatch]] = defaultdict(list)
     for batch in batches:
         by_file[batch.account.origin, batch.account.sha256].append(batch)
     for (file, sha256), parts in by_file.items():
-        own = {piece.period for part in parts for piece in part.pieces}
-        if not own or own & periods:
+        pieces = [piece for part in parts for piece in part.pieces]
+        if not pieces or any(piece.period in periods for piece in pieces):
             dropped = sum((Counter(part.account.dropped) for part in parts), Counter[str]())
             dropped += Counter({_CLASH: sum(part.tally.clashes for part in parts)})
             yield InputEntry(
@@ -220,4 +259,8 @@ def _inputs(batches: list[StagedBatch], periods: set[str]) -> Iterator[InputEntr
                 sha256=sha256,
                 rows=sum(part.tally.rows for part in parts),
                 dropped={reason: int(count) for reason, count in dropped.items()},
+                first=min((piece.entry["first"] for piece in pieces), default=None),
+                last=max((piece.entry["last"] for piece in pieces), default=None),
+                options=dict(options),
+                read_by=__version__,
             )

@@ -70,7 +70,7 @@ def test_exclusions_hide_days_delete_nothing_and_can_be_lifted_in_part(store):
     store.exclude("abc", "2019-12-30", "2020-01-02", reason="suspect")
     assert closes(Store(store.path)) == [1, 5]
     assert store.read("quotes", "ABC")["date"].unique().tolist() == [pd.Timestamp("2020-01-03")]
-    assert closes(store, excluded=True) == closes(store.ignoring_exclusions()) == [1, 2, 3, 4, 5]
+    assert closes(store.ignoring_exclusions()) == [1, 2, 3, 4, 5]
     store.include("ABC", "2019-12-31", table="prices")
     assert closes(store) == [1, 3, 5]
     assert store.exclusions("ABC")["reason"].tolist() == ["suspect"] * 3

@@ -2,6 +2,7 @@ import dataclasses
 import json
 import pickle
 import tempfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -180,3 +181,17 @@ def test_the_account_of_many_files_stays_short(store):
         json.loads(json.dumps(pickle.loads(pickle.dumps(result)).to_dict()))["summary"][0]["files"]
         == 400
     )
+
+
+def test_a_rename_that_an_open_file_blocks_for_a_moment_is_repeated(tmp_path, monkeypatch):
+    rename, blocked = Path.replace, set()
+
+    def as_on_windows(source, target):
+        if source not in blocked:
+            blocked.add(source)
+            raise PermissionError
+        return rename(source, target)
+
+    monkeypatch.setattr(Path, "replace", as_on_windows)
+    assert Store(tmp_path).write([prices([1, 2])]).warnings == ()
+    assert pd.read_parquet(tmp_path / "prices")["close"].tolist() == [1, 2]

@@ -57,7 +57,7 @@ _MODEL = TwoFactor(
 )
 
 
-@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class SimulatedMarket(Result):
     """A history of the two-factor model. Its histories and tables are made on first use."""
 
@@ -282,9 +282,13 @@ def simulate_market(
     world = make_world(model, long_run_vol, tails, variance_premium, realized_ssr)
     terms = Terms(seed, rate, dividend_yield, vix_spread, quote_noise, bid_ask)
     path = _draw(world, terms, round(years * TRADING_DAYS), np.unique(as_maturities(maturities)))
-    truth = MarketTruth(_parameters(world, terms), world, tuple(path.maturities.tolist()))
+    truth = MarketTruth(
+        parameters=_parameters(world, terms),
+        _world=world,
+        _maturities=tuple(path.maturities.tolist()),
+    )
     notes = (f"Simulated in the {model.name} model with seed {seed}. This is not market data.",)
-    return SimulatedMarket(truth, _CALENDAR, path, notes=notes)
+    return SimulatedMarket(truth=truth, calendar=_CALENDAR, _path=path, notes=notes)
 
 
 def _draw(world: World, terms: Terms, days: int, maturities: Array) -> Path:

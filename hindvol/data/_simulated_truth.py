@@ -12,7 +12,7 @@ from hindvol._core.result import Result
 from hindvol.data._simulated_world import World, true_spot_statistics, true_vs_covariance
 
 
-@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class MarketTruth(Result):
     """The settings of a simulated market, and what each estimator tends to in an endless history.
 

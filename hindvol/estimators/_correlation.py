@@ -15,10 +15,10 @@ from hindvol.estimators._estimate import (
     estimate_from_means,
     fields_of,
 )
-from hindvol.estimators._inputs import tenors
 from hindvol.estimators._resampling import Resampling
 from hindvol.estimators._sample import Sample, Sampling
 from hindvol.estimators._vs_variance import vs_sample
+from hindvol.surface._wording import listing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -67,7 +67,7 @@ def vs_correlation(
     sample = vs_sample(vs_variance, sampling, calendar)
     if len(sample.columns) < 2:
         raise InsufficientDataError(
-            f"Correlations need at least 2 maturities, and the data has {tenors(sample.columns)}."
+            f"Correlations need at least 2 maturities, and the data has {listing(sample.columns)}."
         )
     quantity = Quantity(f"Correlations of VS variances, sampled {sampling}", "Correlation")
     changes = sample.log_change("vs_variance")

@@ -17,7 +17,7 @@ from hindvol.estimators._estimate import (
     also_warning,
     estimate_from_means,
 )
-from hindvol.estimators._inputs import as_history, as_spot, shared_maturities, tenors
+from hindvol.estimators._inputs import as_history, as_spot, shared_maturities
 from hindvol.estimators._resampling import Resampling
 from hindvol.estimators._sample import (
     Inputs,
@@ -28,6 +28,7 @@ from hindvol.estimators._sample import (
     resolve_calendar,
     well_covered,
 )
+from hindvol.surface._wording import listing
 
 ClosesLast = Literal["first", "second", "together", "unknown"]
 
@@ -106,7 +107,7 @@ def cross_index_correlation(
         partial(_statistics, len(sample.columns) + 1),
         Resampling(seed, scheduler),
         joint=True,
-        notes=(_TIMING[closes_last], _CHI.format(tenors(sample.columns))),
+        notes=(_TIMING[closes_last], _CHI.format(listing(sample.columns))),
     )
     if (estimate.value.iloc[:5].abs() > 1 + 1e-9).any():
         message = (

@@ -5,8 +5,9 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from hindvol._core.conventions import parse_tenor, tenor_label
+from hindvol._core.conventions import parse_tenor
 from hindvol._core.errors import InputError, InsufficientDataError
+from hindvol.surface._wording import listing
 
 Kind = Literal["vol", "variance", "skew"]
 
@@ -105,14 +106,9 @@ def shared_maturities(**histories: pd.DataFrame) -> list[pd.DataFrame]:
     for other in others:
         shared = shared[shared.isin(other.columns)]
     if shared.empty:
-        held = "; ".join(f"{name} has {tenors(h.columns)}" for name, h in histories.items())
+        held = "; ".join(f"{name} has {listing(h.columns)}" for name, h in histories.items())
         raise InputError(f"No maturity is common to the inputs: {held}. Give them the same ones.")
     return [h if h.columns.equals(shared) else h[shared] for h in histories.values()]
-
-
-def tenors(maturities: Any) -> str:
-    """Maturities as text for a sentence: ``1m, 3m, 1y``."""
-    return ", ".join(tenor_label(maturity) for maturity in maturities)
 
 
 def _as_floats(frame: pd.DataFrame, name: str) -> np.ndarray:
@@ -151,5 +147,5 @@ def _maturities(columns: pd.Index, name: str) -> pd.Index:
             "write days as '30d' and months as '3m'."
         )
     if not years.is_unique:
-        raise InputError(f"{name} has {tenors(years[years.duplicated()])} twice. Keep one column.")
+        raise InputError(f"{name} has {listing(years[years.duplicated()])} twice. Keep one column.")
     return years

@@ -8,8 +8,8 @@ import pandas as pd
 
 from hindvol._core.errors import InsufficientDataError
 from hindvol.estimators._estimate import Estimate, Quantity
-from hindvol.estimators._inputs import tenors
 from hindvol.estimators._sample import well_covered
+from hindvol.surface._wording import listing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,11 +40,11 @@ def maturities_to_fit(history: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     kept = well_covered(history)
     if kept.shape[1] < 2:
         raise InsufficientDataError(
-            f"A power law needs at least 2 maturities, and only {tenors(kept.columns)} has data."
+            f"A power law needs at least 2 maturities, and only {listing(kept.columns)} has data."
         )
-    note = f"Fitted by least squares in logarithms to {tenors(kept.columns)}."
+    note = f"Fitted by least squares in logarithms to {listing(kept.columns)}."
     if len(sparse := history.columns.difference(kept.columns)):
-        note += f" Too many days are missing at {tenors(sparse)}."
+        note += f" Too many days are missing at {listing(sparse)}."
     return kept, note
 
 

@@ -23,7 +23,7 @@ from hindvol.estimators._estimate import (
     ratio,
 )
 from hindvol.estimators._history import MeanHistory
-from hindvol.estimators._inputs import as_history, as_spot, shared_maturities, tenors
+from hindvol.estimators._inputs import as_history, as_spot, shared_maturities
 from hindvol.estimators._power_law import (
     EXPONENT,
     DecayEstimate,
@@ -34,6 +34,7 @@ from hindvol.estimators._power_law import (
 from hindvol.estimators._reliability import level_warning, long_maturity_warning, where
 from hindvol.estimators._resampling import Resampling
 from hindvol.estimators._sample import Sample, pair_up
+from hindvol.surface._wording import listing
 
 SKEW_POINTS = 100 * POINTS_95_105
 SKEW_AXIS = "95/105 skew (vol points)"
@@ -225,7 +226,7 @@ def skew_decay(
     resampling = Resampling(seed, scheduler)
     if len(unsigned := unsigned_maturities(sample.frame(skews))):
         raise InsufficientDataError(
-            f"The skew has no steady sign at {tenors(unsigned)}, so it follows no power law. "
+            f"The skew has no steady sign at {listing(unsigned)}, so it follows no power law. "
             "Choose a period or maturities in which it keeps one sign."
         )
     estimate = estimate_from_means(
@@ -283,7 +284,7 @@ def _smile_sample(
     shared = dict(zip(smile, shared_maturities(**smile), strict=True))
     sample = pair_up({"spot": as_spot(spot), **shared}, calendar=calendar, signed=("skew",))
     if lacking := sorted({m for given in smile.values() for m in given} - set(sample.columns)):
-        return replace(sample, remarks=(f"Not every input has {tenors(lacking)}.",))
+        return replace(sample, remarks=(f"Not every input has {listing(lacking)}.",))
     return sample
 
 

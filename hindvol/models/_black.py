@@ -8,26 +8,25 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtr
 
 from hindvol._core.errors import InputError
-
-Floats = NDArray[np.float64]
+from hindvol.models._kernels import Array
 
 
 @dataclass(frozen=True)
 class BlackGreeks:
     """A price and its derivatives. The discount factor is held fixed in all of them."""
 
-    price: Floats
-    delta: Floats
+    price: Array
+    delta: Array
     """∂P/∂F."""
-    gamma: Floats
+    gamma: Array
     """∂²P/∂F²."""
-    vega: Floats
+    vega: Array
     """∂P/∂σ, for a change of 1 in σ, not of one point."""
-    theta: Floats
+    theta: Array
     """−∂P/∂T, a year."""
-    vanna: Floats
+    vanna: Array
     """∂²P/∂F∂σ."""
-    volga: Floats
+    volga: Array
     """∂²P/∂σ²."""
 
 
@@ -38,7 +37,7 @@ def black_price(
     vol: ArrayLike,
     is_call: ArrayLike,
     discount: ArrayLike = 1.0,
-) -> Floats:
+) -> Array:
     """The price of a European option on a forward. Arguments broadcast.
 
     A call is worth D·(F·N(d1) − K·N(d2)), with d1, d2 = ln(F/K)/(σ√T) ± σ√T/2. A zero vol or
@@ -79,7 +78,7 @@ def black_greeks(
     density = discount * np.exp(-0.5 * d1 * d1) / math.sqrt(2 * math.pi)
     spent = (total_vol == 0) | (density == 0)
 
-    def unless_spent(greek: Floats) -> Floats:
+    def unless_spent(greek: Array) -> Array:
         return np.where(spent, 0.0, greek)[()]
 
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -103,13 +102,13 @@ def as_flags(is_call: ArrayLike) -> NDArray[np.bool_]:
     return given.astype(bool, copy=False)
 
 
-def _total_vol(maturity: ArrayLike, vol: ArrayLike) -> Floats:
+def _total_vol(maturity: ArrayLike, vol: ArrayLike) -> Array:
     vol = np.asarray(vol, dtype=float)
     with np.errstate(invalid="ignore"):
         return np.where(vol < 0, np.nan, vol) * np.sqrt(np.asarray(maturity, dtype=float))
 
 
-def _d1(forward: Floats, strike: Floats, total_vol: Floats) -> Floats:
+def _d1(forward: Array, strike: Array, total_vol: Array) -> Array:
     with np.errstate(divide="ignore", invalid="ignore"):
         moneyness = np.log(forward / strike)
         return np.where(moneyness == 0, 0.0, moneyness / total_vol) + 0.5 * total_vol

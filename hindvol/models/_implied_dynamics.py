@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 _MATURITIES = ("1m", "3m", "6m", "1y", "2y")
 
 
-@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class ImpliedDynamics(Result):
     """Vol of vol, ATMF skew and SSR: each a table by maturity, with one column a model."""
 
@@ -129,7 +129,15 @@ def implied_dynamics(
         "its first maturity.",
     )
     warnings = tuple(map(caution, _doubts(model, today, years, skew)))
-    return ImpliedDynamics(model, heston, vol_of_vol, skews, ssr, notes=notes, warnings=warnings)
+    return ImpliedDynamics(
+        model=model,
+        heston=heston,
+        vol_of_vol=vol_of_vol,
+        skew=skews,
+        ssr=ssr,
+        notes=notes,
+        warnings=warnings,
+    )
 
 
 def _doubts(

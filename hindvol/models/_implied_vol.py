@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import erfcx
 
-from hindvol.models._black import Floats, as_flags
+from hindvol.models._black import as_flags
+from hindvol.models._kernels import Array
 
 _BLOCK = 8192
 _CELLS = 96
@@ -33,7 +34,7 @@ def implied_vol(
     maturity: ArrayLike,
     is_call: ArrayLike,
     discount: ArrayLike = 1.0,
-) -> Floats:
+) -> Array:
     """The vol at which Black's formula gives ``price``. Arguments broadcast.
 
     The result is NaN where there is no such vol: a price at or under the discounted intrinsic
@@ -55,13 +56,13 @@ def implied_vol(
 
 
 def _invert_block(
-    price: Floats,
-    forward: Floats,
-    strike: Floats,
-    maturity: Floats,
-    discount: Floats,
+    price: Array,
+    forward: Array,
+    strike: Array,
+    maturity: Array,
+    discount: Array,
     is_call: np.ndarray,
-) -> Floats:
+) -> Array:
     low, high = np.minimum(forward, strike), np.maximum(forward, strike)
     intrinsic = (high - low) * ((forward > strike) == is_call)
     value = (price / discount - intrinsic) / low
@@ -75,11 +76,11 @@ def _invert_block(
     return vol
 
 
-def _total_vol(distance: Floats, value: Floats) -> Floats:
+def _total_vol(distance: Array, value: Array) -> Array:
     return _refine(_guess(distance, value), distance, np.log(value))
 
 
-def _refine(total_vol: Floats, distance: Floats, log_value: Floats) -> Floats:
+def _refine(total_vol: Array, distance: Array, log_value: Array) -> Array:
     step = _step(total_vol, distance, log_value)
     total_vol = total_vol * (1 + step)
     moving = np.flatnonzero(np.abs(step) > _LAST_STEP)
@@ -94,7 +95,7 @@ def _refine(total_vol: Floats, distance: Floats, log_value: Floats) -> Floats:
     return total_vol
 
 
-def _step(total_vol: Floats, distance: Floats, log_value: Floats) -> Floats:
+def _step(total_vol: Array, distance: Array, log_value: Array) -> Array:
     """Householder's step of order three on ln c, relative to the total vol."""
     centre = distance / total_vol
     half = 0.5 * total_vol
@@ -114,7 +115,7 @@ def _step(total_vol: Floats, distance: Floats, log_value: Floats) -> Floats:
     return np.clip(newton * np.clip(factor, 0.25, 4.0), -0.5, 1.0)
 
 
-def _guess(distance: Floats, value: Floats) -> Floats:
+def _guess(distance: Array, value: Array) -> Array:
     """A rough closed form, times a correction that is bilinear in each cell of a table."""
     stretched = -np.log1p(-value)
     scale = distance + stretched
@@ -127,18 +128,18 @@ def _guess(distance: Floats, value: Floats) -> Floats:
     return rough * (level + by_row * row + (by_column + by_both * row) * column)
 
 
-def _position(value: Floats, first: float, last: float) -> Floats:
+def _position(value: Array, first: float, last: float) -> Array:
     """The place along one axis of the table, whose nodes are evenly spaced in 1/(1 + value)."""
     start, stop = 1 / (1 + first), 1 / (1 + last)
     return np.clip((start - 1 / (1 + value)) * (_CELLS / (start - stop)), 0, _CELLS - 1e-9)
 
 
-def _nodes(first: float, last: float) -> Floats:
+def _nodes(first: float, last: float) -> Array:
     return 1 / np.linspace(1 / (1 + first), 1 / (1 + last), _CELLS + 1) - 1
 
 
 @functools.cache
-def _corrections() -> Floats:
+def _corrections() -> Array:
     """For each cell, the four coefficients of (true total vol)/(rough guess)."""
     depth, rough = np.meshgrid(
         _nodes(_DEPTH_AT_THE_MONEY, _MAX_DEPTH), _nodes(1e-6, _MAX_ROUGH), indexing="ij"

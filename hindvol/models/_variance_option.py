@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class VarianceOptionPrice(Result):
     """An option's price as a decimal (0.03 is 3 vol points), and the VSs that replicate it."""
 
@@ -232,10 +232,10 @@ class _Terms:
         scale, vs_vol = 1 / (2 * self.vol * self.life), np.sqrt(self.vs_variance)
         vegas = 2 * vs_vol * self.ends * ladder((by_bucket * (self.ends > self.start)).tolist())
         return VarianceOptionPrice(
-            float(scale * price),
-            float(scale * error),
-            self.given_strike or self.vol,
-            by_maturity(vs_vol, self.ends, "vs_vol"),
-            by_maturity(scale * vegas, self.ends, "hedge"),
+            price=float(scale * price),
+            standard_error=float(scale * error),
+            strike=self.given_strike or self.vol,
+            vs_vol=by_maturity(vs_vol, self.ends, "vs_vol"),
+            hedges=by_maturity(scale * vegas, self.ends, "hedge"),
             notes=(note,),
         )

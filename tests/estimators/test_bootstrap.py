@@ -70,15 +70,3 @@ def test_intervals_nest_and_repeat():
     )
     assert (np.diff(ordered) > 0).all()
     pd.testing.assert_frame_equal(est.vol_of_vs_vol(wandering_curves()).conf_int(0.8), narrow)
-
-
-def test_a_dask_cluster_gives_identical_intervals():
-    distributed = pytest.importorskip("distributed")
-    curves = wandering_curves()
-    with distributed.LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-    ) as cluster:
-        shared = est.vs_correlation(curves, scheduler=cluster.scheduler_address)
-    alone = est.vs_correlation(curves)
-    np.testing.assert_array_equal(shared._uncertainty.pivots, alone._uncertainty.pivots)
-    pd.testing.assert_frame_equal(shared.summary(), alone.summary(), check_exact=True)

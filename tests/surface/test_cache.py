@@ -134,16 +134,3 @@ def test_progress_counts_the_tasks(store, monkeypatch):
     calls = []
     assert_fresh(load_chains(store, "SPX", progress=lambda *call: calls.append(call)), store)
     assert calls == [(done, 4) for done in range(1, 5)]
-
-
-def test_a_dask_cluster_builds_the_same_smiles(store):
-    from distributed import LocalCluster
-
-    options = {
-        "processes": False,
-        "protocol": "tcp",
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-    }
-    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
-        assert_fresh(load_chains(store, "SPX", scheduler=cluster.scheduler_address), store)

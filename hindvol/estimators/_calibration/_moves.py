@@ -8,7 +8,7 @@ import pandas as pd
 
 from hindvol._core.errors import InputError, InsufficientDataError
 from hindvol.data._calendars import Calendar
-from hindvol.estimators._inputs import as_history, tenors, variance_note
+from hindvol.estimators._inputs import as_history, variance_note
 from hindvol.estimators._sample import (
     LEAST_CHANGES,
     MISSING,
@@ -19,6 +19,7 @@ from hindvol.estimators._sample import (
     pair_up,
 )
 from hindvol.models._kernels import Array
+from hindvol.surface._wording import listing
 
 ATM_NOTE = (
     "ATM variance stands in for VS variance. The two move differently when skew or curvature "
@@ -85,20 +86,21 @@ def curve_moves(
     before, after = sample.before["curve"], sample.after["curve"]
     moving = np.nansum(np.abs(after - before), axis=0) > 0
     kept = _columns_to_keep(np.isfinite(before) & moving, least_maturities)
-    if dropped := tenors(sample.columns.delete(kept)):
+    if len(kept) < len(sample.columns):
+        dropped = listing(sample.columns.delete(kept))
         notes.append(f"Maturities left out, as they never move or lack too many days: {dropped}.")
     if len(kept) < least_maturities:
         raise InsufficientDataError(
             f"{purpose} needs at least {least_maturities} maturities with {LEAST_CHANGES} "
             f"{sampling} changes in common, and the data has {len(kept)}"
-            f"{f' ({tenors(sample.columns[kept])})' if len(kept) else ''}. "
+            f"{f' ({listing(sample.columns[kept])})' if len(kept) else ''}. "
             f"Add maturities{advice}."
         )
     whole = np.isfinite(before[:, kept]).all(axis=1)
     previous, current = sample.previous[whole], sample.current[whole]
     period = (
         f"Uses the {whole.sum():,} {sampling} changes from {previous[0]:%Y-%m-%d} to "
-        f"{current[-1]:%Y-%m-%d} that have all of {tenors(sample.columns[kept])}."
+        f"{current[-1]:%Y-%m-%d} that have all of {listing(sample.columns[kept])}."
     )
     left_out = sample.left_out.drop(columns=[MISSING, NON_POSITIVE], errors="ignore")
     left_out["a maturity is missing or not positive"] = (~whole).sum()

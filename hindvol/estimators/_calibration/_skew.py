@@ -30,12 +30,13 @@ from hindvol.estimators._calibration._solver import Rows, descend, search
 from hindvol.estimators._calibration._space import Bounds, Fixed, Ranges, Space
 from hindvol.estimators._calibration._spot_space import SpotSpace
 from hindvol.estimators._estimate import Estimate, identity
-from hindvol.estimators._inputs import as_history, tenors
+from hindvol.estimators._inputs import as_history
 from hindvol.estimators._sample import LEAST_CHANGES
 from hindvol.estimators._spot_vol import realized_ssr
 from hindvol.models._curve import Maturities, as_maturities
 from hindvol.models._kernels import Array
 from hindvol.models._model import Model
+from hindvol.surface._wording import listing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -309,7 +310,7 @@ def _notes(
         else "Vol of vol and mean reversion were given, not fitted, and are taken as exact.",
     ]
     if not used.all():
-        notes.append(f"Shown but not fitted: {tenors(history.columns[~used])}.")
+        notes.append(f"Shown but not fitted: {listing(history.columns[~used])}.")
     return tuple(notes)
 
 

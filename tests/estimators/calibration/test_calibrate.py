@@ -124,6 +124,7 @@ def test_the_seed_moves_only_the_intervals(market, fit):
 def test_a_dask_cluster_gives_identical_intervals(market, fit):
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(n_workers=2, **options) as cluster:
         shared = calibrate("two-factor", market.vs_variance, scheduler=cluster.scheduler_address)
     assert shared.to_dict() == fit.to_dict()
@@ -204,7 +205,7 @@ def test_holes_bad_values_and_poor_maturities_are_left_out_and_counted(market):
     assert found.fitted.index.tolist() == [1 / 12, 1 / 6, 0.25, 0.5, 1.0]
     notes = " ".join(found.notes)
     assert "1 (spans a hole), 4 (a maturity is missing or not positive)" in notes
-    assert "lack too many days: 9m, 2y" in notes
+    assert "lack too many days: 9m and 2y" in notes
 
 
 @pytest.mark.parametrize(

@@ -40,6 +40,7 @@ _VENUES = {
     for symbol in symbols.split()
 }
 
+# Stores keep symbols as these spell them. A new alias would hide rows stored under that name.
 _ALIASES = {
     alias: symbol
     for symbol, aliases in {

@@ -83,7 +83,7 @@ class Check(Result):
         """Each series' span, with its errors and notices marked by date."""
         from hindvol._core import charts
 
-        figure, axes = charts.new_chart("Date", "", self.title)
+        figure, axes = charts.new_chart("Date", "Table and source", self.title)
         names = pd.Index(self.checked["table"] + "\n" + self.checked["source"])
         rows = np.arange(len(names))
         axes.hlines(

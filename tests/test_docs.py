@@ -13,10 +13,9 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(\w*)([^\n]*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 PRELUDE = """
-import pathlib as _pathlib, shlex as _shlex
+import pathlib as _pathlib, shlex as _shlex, subprocess as _subprocess, sys as _sys
 def _run(line):
-    from hindvol.cli._app import app
-    app(_shlex.split(line, comments=True)[1:], standalone_mode=False)
+    _subprocess.run([_sys.executable, "-m", *_shlex.split(line, comments=True)], check=True)
 """
 
 

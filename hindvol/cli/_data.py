@@ -47,7 +47,7 @@ def _choice(flag: str, choices: str, help: str) -> options.Decorator:
 @_choice("--tenor-unit", "days months years", "Of maturities that are bare numbers.")
 @_choice("--quoted-in", "price vol", "What a chain's bid and ask are.")
 @_choice("--settlement", "am pm", "Of options whose root does not say.")
-@click.option("--date", metavar="DATE", help='Of a chain with no date, like "2024-01-31 15:45".')
+@click.option("--date", metavar="DATE", help='Of a file with no date, like "2024-01-31 15:45".')
 @click.option("--expiry", metavar="DATE", help="Of a chain or future with no expiry.")
 @click.option("--encoding", metavar="NAME", help="Like cp1252 or gbk.")
 @click.option("--delimiter", metavar="CHAR", help="One character, tab or space.")

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 import hindvol
+from hindvol._core.parallel import local_cores
 from hindvol.cli import _options as options
 from hindvol.cli._output import Output, json_flag, output, print_json, progress_bar, tell, warn
 
@@ -85,6 +86,7 @@ def report(
     result = hindvol.reports.build_report(
         store,
         _study(symbols, periods, study, settings),
+        processes=local_cores(),
         scheduler=scheduler,
         progress=progress_bar("Reporting"),
     )
@@ -152,5 +154,7 @@ def demo(folder: Path, as_json: bool) -> None:
     Example:
       hindvol demo -o demo
     """
-    result = hindvol.reports.demo(folder, progress=progress_bar("Reporting"))
+    result = hindvol.reports.demo(
+        folder, processes=local_cores(), progress=progress_bar("Reporting")
+    )
     _show(result, folder / "report.html", as_json)

@@ -37,8 +37,8 @@ def estimate_chart(estimate: Estimate) -> Figure:
     return figure
 
 
-def history_chart(estimate: Estimate, window: Span) -> Figure:
-    quantity, history = estimate._quantity, estimate.rolling(window).dropna(axis=1, how="all")
+def history_chart(estimate: Estimate, rolling: pd.DataFrame, window: Span) -> Figure:
+    quantity, history = estimate._quantity, rolling.dropna(axis=1, how="all")
     span = window if isinstance(window, str) else f"{window} observations"
     figure, axes = charts.new_chart(f"End of a window of {span}", quantity.axis, estimate.title)
     for column in np.unique(np.linspace(0, history.shape[1] - 1, _MOST_LINES).round().astype(int)):

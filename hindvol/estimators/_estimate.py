@@ -109,7 +109,7 @@ class Estimate(Result):
         """The rolling estimate, for at most four rows of the summary."""
         from hindvol.estimators._charts import history_chart
 
-        return history_chart(self, window)
+        return history_chart(self, self.rolling(window), window)
 
     def _labelled(self, history: pd.DataFrame, span: Span) -> pd.DataFrame:
         if history.isna().all(axis=None):

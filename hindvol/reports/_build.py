@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -10,6 +10,7 @@ from hindvol._core.errors import HindvolWarning, InputError, caution
 from hindvol._core.parallel import Progress
 from hindvol.data._store import Store, as_store
 from hindvol.data._store._store import require_symbol
+from hindvol.models._model import model_class, model_names
 from hindvol.reports import _across, _provenance
 from hindvol.reports._content import Chart, Part
 from hindvol.reports._evidence import Evidence
@@ -18,13 +19,17 @@ from hindvol.reports._inputs import GivenInputs, Inputs, StoredInputs
 from hindvol.reports._report import Panel, Report, Section
 from hindvol.reports._sections import TOPICS, Topic
 from hindvol.reports._study import Case, Study
+from hindvol.reports._workers import parts_in_processes
 from hindvol.surface._history import SurfaceHistory
+
+_PARTS_WORTH_A_PROCESS = 3
 
 
 def build_report(
     data: Store | str | os.PathLike[str] | SurfaceHistory,
     study: Study | str | None = None,
     *,
+    processes: int = 1,
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Report:
@@ -32,6 +37,9 @@ def build_report(
 
     ``data`` is a store, its folder, or a ``SurfaceHistory`` of your own pandas objects. ``study``
     is a ``Study``, or a symbol for the default one; a history brings its own symbol.
+
+    With a store and no ``scheduler``, several ``processes`` give the same report sooner. A script
+    that uses them needs ``if __name__ == "__main__":``.
 
     >>> from hindvol.data import simulate_market
     >>> from hindvol.surface import SurfaceHistory
@@ -53,7 +61,7 @@ def build_report(
     with warnings.catch_warnings():
         # Each goes on the page, beside the numbers that it is about.
         warnings.simplefilter("ignore", HindvolWarning)
-        sections = _sections(cases, study, progress)
+        sections = _sections(cases, study, processes, progress)
     recorded = [replace(c, fingerprint=f) for c, f in zip(study.cases, fingerprints, strict=True)]
     doubts = [d for e, f in zip(cases, fingerprints, strict=True) for d in _doubts(e.inputs, f)]
     simulated = [e.inputs.case._name for e in cases if e.inputs.is_simulated]
@@ -79,11 +87,14 @@ def _inputs(
     return inputs
 
 
-def _sections(cases: Sequence[Evidence], study: Study, progress: Progress | None) -> list[Section]:
+def _sections(
+    cases: Sequence[Evidence], study: Study, processes: int, progress: Progress | None
+) -> list[Section]:
     topics = [topic for topic in TOPICS if topic.section in study.sections]
     sections: list[Section] = []
+    parts = _parts(cases, topics, processes)
     for topic in topics:
-        panels = [Panel(e.inputs.label, topic.part(e), e.inputs.is_simulated) for e in cases]
+        panels = [Panel(e.inputs.label, next(parts), e.inputs.is_simulated) for e in cases]
         if topic.section == "quality":
             for i, (evidence, panel) in enumerate(zip(cases, panels, strict=True)):
                 done = {t: s.panels[i].part for t, s in zip(topics, sections, strict=False)}
@@ -95,6 +106,17 @@ def _sections(cases: Sequence[Evidence], study: Study, progress: Progress | None
     if across := _across.section(cases):
         sections.insert(len(sections) - ("quality" in study.sections), across)
     return sections
+
+
+def _parts(cases: Sequence[Evidence], topics: Sequence[Topic], processes: int) -> Iterator[Part]:
+    """For each topic, the part of each case."""
+    stored = [e.inputs for e in cases if isinstance(e.inputs, StoredInputs) and not e.scheduler]
+    processes = min(processes, len(cases) * len(topics) // _PARTS_WORTH_A_PROCESS)
+    # A new process would rank the models without those that the user defined in this one.
+    built_in = all(model_class(name).__module__.startswith("hindvol.") for name in model_names())
+    if stored and built_in and processes > 1:
+        return parts_in_processes(stored, topics, processes)
+    return (topic.part(evidence) for topic in topics for evidence in cases)
 
 
 def _overlay(topic: Topic, panels: list[Panel]) -> list[Panel]:

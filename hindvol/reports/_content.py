@@ -9,6 +9,7 @@ import pandas as pd
 
 from hindvol._core.conventions import tenor_label
 from hindvol._core.result import Result
+from hindvol.reports._images import png
 from hindvol.surface._history import KIND_NAMES, SurfaceHistory
 
 if TYPE_CHECKING:
@@ -71,7 +72,13 @@ class Table:
 class Chart:
     name: str
     caption: str
-    draw: Callable[[], "Figure"]
+    content: Callable[[], "Figure"] | bytes
+    """How to draw it, or its PNG once it is drawn."""
+
+    def png(self, is_simulated: bool) -> bytes:
+        if isinstance(self.content, bytes):
+            return self.content
+        return png(self.content(), is_simulated=is_simulated)
 
 
 @dataclass(frozen=True)

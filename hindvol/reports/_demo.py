@@ -14,7 +14,9 @@ from hindvol.reports._report import Report
 from hindvol.reports._study import Case, Study
 
 
-def demo(folder: str | os.PathLike[str], *, progress: Progress | None = None) -> Report:
+def demo(
+    folder: str | os.PathLike[str], *, processes: int = 1, progress: Progress | None = None
+) -> Report:
     """Ingest, simulate and report with no download, into ``folder``: see its ``report.html``.
 
     The folder also gets the two market files and the store, on which every command can be tried.
@@ -42,6 +44,6 @@ def demo(folder: str | os.PathLike[str], *, progress: Progress | None = None) ->
         Case("SIM", pricing_model=dataclasses.asdict(market.model)),
     ]
     study = Study(cases, title="hindvol demo: the S&P 500, and a simulated market")
-    report = build_report(store, study, progress=progress)
+    report = build_report(store, study, processes=processes, progress=progress)
     report.save(folder / "report.html")
     return report

@@ -19,9 +19,7 @@ def add_effect_of_exclusions(part: Part, evidence: Evidence, done: Mapping[Topic
         return
     if all(inputs.store.exclusions(symbol).empty for symbol in inputs.symbols):
         return
-    whole = StoredInputs(
-        inputs.store.ignoring_exclusions(), inputs.case, inputs.study, evidence.scheduler
-    )
+    whole = inputs.with_store(inputs.store.ignoring_exclusions())
     every_day = Evidence(whole, evidence.scheduler)
     before = _by_name(topic.part(every_day) for topic, made in done.items() if made.comparisons)
     pairs = [(before[name], row) for name, row in _by_name(done.values()).items() if name in before]

@@ -28,6 +28,8 @@ class Inputs(ABC):
 
     def __init__(self, case: Case, study: Study) -> None:
         self.case, self.study = case, study
+        self.used_sources: set[str] = set()
+        """Those of the case's preferred sources that have answered a question."""
 
     @property
     def label(self) -> str:
@@ -76,11 +78,13 @@ class StoredInputs(Inputs):
         super().__init__(case, study)
         self.store = store
         self.period: dict[str, Any] = {"start": case.start, "end": case.end}
-        self.used_sources: set[str] = set()
         self._building: dict[str, Any] = {
             "settings": study._surface_settings(),
             "scheduler": scheduler,
         }
+
+    def with_store(self, store: Store) -> "StoredInputs":
+        return StoredInputs(store, self.case, self.study, self._building["scheduler"])
 
     @cached_property
     def catalog(self) -> pd.DataFrame:

@@ -13,7 +13,6 @@ import pandas as pd
 from hindvol._core.result import Result
 from hindvol.reports._content import Chart, Comparison, Part, Table
 from hindvol.reports._files import file_stem, write_file
-from hindvol.reports._images import png
 from hindvol.reports._study import Study
 
 
@@ -117,7 +116,7 @@ class Report(Result):
     @cached_property
     def _images(self) -> dict[str, bytes]:
         return {
-            name: png(chart.draw(), is_simulated=panel.is_simulated)
+            name: chart.png(panel.is_simulated)
             for name, panel, chart in self._named(lambda part: part.charts)
         }
 

@@ -88,6 +88,7 @@ def test_a_cluster_gives_the_same_sweep_of_a_strategy_from_a_file(market):
     distributed = pytest.importorskip("distributed")
     strategy, grid = load_strategy(str(STRADDLE)), {"days": [21, 42, 63]}
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(n_workers=2, **options) as cluster:
         shared = sweep(strategy, market, grid, scheduler=cluster.scheduler_address)
     assert shared.to_dict() == sweep(strategy, market, grid).to_dict()

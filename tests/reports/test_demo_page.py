@@ -53,7 +53,7 @@ def test_every_chart_labels_its_axes(demo_run):
     charts = [chart for panel in demo_run[0]._panels() for chart in panel.part.charts]
     assert len(charts) > 25
     for chart in charts:
-        for axes in chart.draw().axes:
+        for axes in chart.content().axes:
             assert axes.get_xlabel() and axes.get_ylabel(), chart.name
 
 

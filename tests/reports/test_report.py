@@ -164,6 +164,14 @@ def test_periods_and_indexes_stand_side_by_side(tmp_path):
     assert cross.loc["spot_spot", "lower"] < 0 < cross.loc["spot_spot", "upper"]
 
 
+def test_several_processes_write_the_same_page(tmp_path):
+    cases = [Case("SIM", sources=["vol_grids"]), Case("SIM", end="2006-12-31")]
+    study, store = Study(cases, sections=["vol-of-vol", "skew", "vix"]), stored(tmp_path)
+    shared = build_report(store, study, processes=2)
+    assert all(isinstance(c.content, bytes) for c in shared._sections[0].panels[0].part.charts)
+    assert shared.to_html() == build_report(store, study).to_html()
+
+
 def test_a_large_page_shrinks_its_images(monkeypatch):
     report = report_on(simulate_market(2), ["vol-of-vol"])
     limit = len(report.to_html()) // 2

@@ -11,6 +11,7 @@ import pandas as pd
 
 from hindvol._core.errors import InsufficientDataError
 from hindvol._core.result import Result
+from hindvol.estimators._charts import history_chart
 from hindvol.estimators._estimate import Estimate
 from hindvol.reports._content import Chart, Comparison, Part, Table, unique
 
@@ -74,8 +75,11 @@ def add_history(
     if window := next((w for w in windows if days >= _WINDOWS[w]), None):
         with optional(part, f"history of {subject}"):
             title = f"History of {subject}, over rolling windows of {window}."
-            part.tables.append(Table(name, title, estimate.rolling(window), place="files"))
-            part.charts.append(Chart(name, title, partial(estimate.plot_history, window)))
+            rolling = estimate.rolling(window)
+            part.tables.append(Table(name, title, rolling, place="files"))
+            part.charts.append(
+                Chart(name, title, partial(history_chart, estimate, rolling, window))
+            )
 
 
 def add_result(

@@ -11,6 +11,7 @@ The full run needs about 4 GB of free disk, and a system with the resource modul
 
 import argparse
 import multiprocessing
+import os
 import resource
 import statistics
 import sys
@@ -76,6 +77,7 @@ def measure(store, files, later_files):
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     figures["Peak memory, GB"] = peak * (1 if sys.platform == "darwin" else 1024) / 1e9
     figures["Store with its cache, GB"] = sum(f.stat().st_size for f in store.rglob("*")) / 1e9
+    os.sync()  # or the next commit also waits for what the whole ingest left to write
     figures["One more day with its surface, s"] = statistics.median(
         seconds(ingest, file, store, **OPTIONS)
         + seconds(load_smiles, store, "SIM", start=file.stem)

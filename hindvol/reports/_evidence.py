@@ -10,8 +10,10 @@ from hindvol.surface._history import SurfaceHistory
 
 
 class Evidence:
-    def __init__(self, inputs: Inputs, scheduler: str | None) -> None:
+    def __init__(self, inputs: Inputs, scheduler: str | None, *, rows_only: bool = False) -> None:
         self.inputs, self.study, self.scheduler = inputs, inputs.study, scheduler
+        self.rows_only = rows_only
+        """Only the opening table is wanted, so a section may skip its slow extras."""
         self.pricing_model = inputs.case._model()
 
     @property

@@ -20,7 +20,7 @@ def add_effect_of_exclusions(part: Part, evidence: Evidence, done: Mapping[Topic
     if all(inputs.store.exclusions(symbol).empty for symbol in inputs.symbols):
         return
     whole = inputs.with_store(inputs.store.ignoring_exclusions())
-    every_day = Evidence(whole, evidence.scheduler)
+    every_day = Evidence(whole, evidence.scheduler, rows_only=True)
     before = _by_name(topic.part(every_day) for topic, made in done.items() if made.comparisons)
     pairs = [(before[name], row) for name, row in _by_name(done.values()).items() if name in before]
     if not pairs:
@@ -55,8 +55,9 @@ def _finding(pairs: list[tuple[Comparison, Comparison]]) -> str:
     if before.realized == after.realized:
         return "The excluded days move no number of the table."
     changed = sum(one.verdict != other.verdict for one, other in pairs)
+    old, new = (words.quantity(row.realized, row.unit) for row in (before, after))
     return (
-        f"The exclusions change {changed or 'no'} verdict{'s' * (changed > 1)}. They move "
-        f"“{after.name}” most, from {words.quantity(before.realized, after.unit)} to "
-        f"{words.quantity(after.realized, after.unit)}."
+        f"The exclusions change {changed or 'no'} verdict{'s' * (changed > 1)}. Of the table’s "
+        f"rows they move “{after.name}” most, from {old} to {new}. Fits and backtests use the "
+        "exclusions too, and can move more."
     )

@@ -25,6 +25,8 @@ def tails(evidence: Evidence) -> Part:
         compare(f"Student tail index of {moves}", table.loc[side, _METHOD])
         for side, moves in (("left", "falls"), ("right", "rises"))
     ]
+    if evidence.rows_only:
+        return part
     falls, rises = part.comparisons
     part.findings.append(
         f"Daily returns had a Student tail index of {words.realized(falls)} for falls and "

@@ -24,6 +24,8 @@ def vix(evidence: Evidence) -> Part:
         name = f"Correlation of VIX futures {first} and {last}"
         part.comparisons.append(compare(name, row, implied_by=evidence.pricing_name))
         add_result(part, "vix-correlation", estimate, chart="Correlations of VIX futures.")
+    if evidence.rows_only:
+        return part
     with optional(part, "fits to the futures curves"):
         fit = fit_vix_futures(futures, seed=evidence.study.seed, scheduler=evidence.scheduler)
         caption = "Errors of two models fitted to the futures curve of each month."

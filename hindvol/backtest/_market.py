@@ -12,6 +12,7 @@ from hindvol._core.conventions import parse_date
 from hindvol._core.errors import InputError, InsufficientDataError, caution
 from hindvol._core.parallel import Progress
 from hindvol._core.settings import check_choice
+from hindvol._core.wording import plural
 from hindvol.backtest._as_of import AsOf, Past
 from hindvol.backtest._chain import Chain, ChainTable, StoredChains
 from hindvol.backtest._costs import Costs
@@ -27,7 +28,6 @@ from hindvol.backtest._strategy import Need
 from hindvol.data._calendars import Calendar, DateLike, one_day_steps, sessions
 from hindvol.data._symbols import normalize_symbol
 from hindvol.estimators._inputs import as_history, as_spot
-from hindvol.surface._wording import plural
 
 if TYPE_CHECKING:
     from hindvol.data._store import Store
@@ -131,11 +131,11 @@ class Market:
         ``scheduler`` and ``progress`` are for building smiles from chains.
         """
         from hindvol.backtest._loading import StoredMarket
-        from hindvol.data._store import Store
+        from hindvol.data._store import as_store
         from hindvol.surface._sources import Period
 
         return StoredMarket(
-            store if isinstance(store, Store) else Store(store),
+            as_store(store),
             normalize_symbol(symbol),
             _checked_needs(needs),
             source,

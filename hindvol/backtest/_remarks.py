@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
+from hindvol._core.wording import plural
 from hindvol.backtest._costs import Costs
 from hindvol.backtest._performance import active
 from hindvol.backtest._result import Backtest
-from hindvol.surface._wording import plural
 
 _SHORT_SAMPLE = 250
 

@@ -16,13 +16,13 @@ from hindvol._core.conventions import TRADING_DAYS
 from hindvol._core.errors import InputError, InsufficientDataError, caution
 from hindvol._core.parallel import Progress, parallel_map
 from hindvol._core.result import Result
+from hindvol._core.wording import plural
 from hindvol.backtest._costs import Costs
 from hindvol.backtest._engine import play, run
 from hindvol.backtest._market import Market
 from hindvol.backtest._performance import LEAST_DAYS, active
 from hindvol.backtest._result import Backtest
 from hindvol.backtest._strategy import Strategy, check_setting
-from hindvol.surface._wording import plural
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

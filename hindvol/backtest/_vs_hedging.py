@@ -10,6 +10,7 @@ import pandas as pd
 from hindvol._core.conventions import TRADING_DAYS, parse_tenor, tenor_label
 from hindvol._core.errors import HindvolWarning, InputError, InsufficientDataError, caution
 from hindvol._core.result import Result
+from hindvol._core.wording import listing
 from hindvol.data._calendars import Calendar
 from hindvol.estimators._bootstrap import bootstrap
 from hindvol.estimators._calibration._moves import Moves, curve_moves
@@ -19,7 +20,6 @@ from hindvol.estimators._sample import LEAST_CHANGES
 from hindvol.models._curve import Maturities, as_maturities
 from hindvol.models._kernels import Array
 from hindvol.models._model import Model, model_class
-from hindvol.surface._wording import listing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -123,13 +123,15 @@ def _study(
 
 
 def _show(result: "hindvol.reports.Report", page: Path, as_json: bool) -> None:
+    from hindvol._core.wording import plural
+
     if as_json:
         print_json(result)
     else:
         click.echo(f"{result}\n")
     warn(result.warnings)
     count = len({text for panel in result._panels() for text in panel.part.warnings})
-    tell(f"Wrote {page}" + (f", with {count} warning{'s' * (count > 1)} on it." if count else "."))
+    tell(f"Wrote {page}" + (f", with {plural(count, 'warning')} on it." if count else "."))
 
 
 @click.command()

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hindvol._core.errors import InsufficientDataError
+from hindvol._core.wording import listing
 from hindvol.data._calendars import Calendar
 from hindvol.estimators._bootstrap import SEED
 from hindvol.estimators._estimate import (
@@ -18,7 +19,6 @@ from hindvol.estimators._estimate import (
 from hindvol.estimators._resampling import Resampling
 from hindvol.estimators._sample import Sample, Sampling
 from hindvol.estimators._vs_variance import vs_sample
-from hindvol.surface._wording import listing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,6 +9,7 @@ import pandas as pd
 
 from hindvol._core.errors import InputError, caution
 from hindvol._core.settings import check_choice
+from hindvol._core.wording import listing
 from hindvol.data._calendars import HOLIDAY_ROW, Calendar
 from hindvol.estimators._bootstrap import SEED
 from hindvol.estimators._estimate import (
@@ -28,7 +29,6 @@ from hindvol.estimators._sample import (
     resolve_calendar,
     well_covered,
 )
-from hindvol.surface._wording import listing
 
 ClosesLast = Literal["first", "second", "together", "unknown"]
 

@@ -1,6 +1,6 @@
 """The result that every estimator returns."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -165,8 +165,8 @@ def estimate_from_means(
 
 
 def fields_of(estimate: Estimate) -> dict[str, Any]:
-    """An estimate's fields, from which to make one of a subclass."""
-    return dict(vars(estimate))
+    """The fields that every estimate has, from which to make one of another class."""
+    return {f.name: getattr(estimate, f.name) for f in fields(Estimate)}
 
 
 def difference_quantity(quantity: Quantity) -> Quantity:

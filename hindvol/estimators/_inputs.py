@@ -7,7 +7,7 @@ import pandas as pd
 
 from hindvol._core.conventions import parse_tenor
 from hindvol._core.errors import InputError, InsufficientDataError
-from hindvol.surface._wording import listing
+from hindvol._core.wording import listing
 
 Kind = Literal["vol", "variance", "skew"]
 

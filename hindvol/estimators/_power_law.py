@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from hindvol._core.errors import InsufficientDataError
+from hindvol._core.wording import listing
 from hindvol.estimators._estimate import Estimate, Quantity
 from hindvol.estimators._sample import well_covered
-from hindvol.surface._wording import listing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

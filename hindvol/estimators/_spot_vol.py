@@ -9,6 +9,7 @@ import pandas as pd
 
 from hindvol._core.conventions import POINTS_95_105, TRADING_DAYS, tenor_label
 from hindvol._core.errors import InputError, InsufficientDataError, caution
+from hindvol._core.wording import listing
 from hindvol.data._calendars import Calendar
 from hindvol.estimators._bootstrap import SEED, Blocks, jackknife_error
 from hindvol.estimators._estimate import (
@@ -34,7 +35,6 @@ from hindvol.estimators._power_law import (
 from hindvol.estimators._reliability import level_warning, long_maturity_warning, where
 from hindvol.estimators._resampling import Resampling
 from hindvol.estimators._sample import Sample, pair_up
-from hindvol.surface._wording import listing
 
 SKEW_POINTS = 100 * POINTS_95_105
 SKEW_AXIS = "95/105 skew (vol points)"

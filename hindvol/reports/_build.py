@@ -12,6 +12,7 @@ from hindvol.data._store import Store, as_store
 from hindvol.data._store._store import require_symbol
 from hindvol.models._model import model_class, model_names
 from hindvol.reports import _across, _provenance
+from hindvol.reports._charts import overlay
 from hindvol.reports._content import Chart, Part
 from hindvol.reports._evidence import Evidence
 from hindvol.reports._exclusions import add_effect_of_exclusions
@@ -120,8 +121,6 @@ def _parts(cases: Sequence[Evidence], topics: Sequence[Topic], processes: int) -
 
 
 def _overlay(topic: Topic, panels: list[Panel]) -> list[Panel]:
-    from hindvol.reports._charts import overlay
-
     curves = {panel.label: panel.part.curve for panel in panels if panel.part.curve is not None}
     if len(curves) < 2:
         return []

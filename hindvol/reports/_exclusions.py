@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
+from hindvol._core.wording import plural
 from hindvol.reports import _wording as words
 from hindvol.reports._content import Comparison, Part, Table
 from hindvol.reports._evidence import Evidence
@@ -55,9 +56,10 @@ def _finding(pairs: list[tuple[Comparison, Comparison]]) -> str:
     if before.realized == after.realized:
         return "The excluded days move no number of the table."
     changed = sum(one.verdict != other.verdict for one, other in pairs)
+    verdicts = plural(changed, "verdict") if changed else "no verdict"
     old, new = (words.quantity(row.realized, row.unit) for row in (before, after))
     return (
-        f"The exclusions change {changed or 'no'} verdict{'s' * (changed > 1)}. Of the table’s "
+        f"The exclusions change {verdicts}. Of the table’s "
         f"rows they move “{after.name}” most, from {old} to {new}. Fits and backtests use the "
         "exclusions too, and can move more."
     )

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from hindvol._core.result import Result, flat_table, to_plain
+from hindvol._core.wording import SIMULATED_NOTE
 from hindvol.backtest._result import Backtest
 from hindvol.data._simulated import SimulatedMarket
 from hindvol.reports._files import file_stem, write_file
@@ -16,7 +17,6 @@ from hindvol.reports._images import png
 from hindvol.reports._report import Report
 from hindvol.surface._history import SurfaceHistory
 from hindvol.surface._smiles import Smiles
-from hindvol.surface._wording import SIMULATED_NOTE
 
 _LEDGER = ("daily", "sources", "memo", "trades", "fills", "positions", "signals", "flags")
 _FORMULA_STARTS = ("=", "+", "-", "@")

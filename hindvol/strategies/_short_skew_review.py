@@ -10,6 +10,7 @@ import pandas as pd
 
 from hindvol._core.conventions import POINTS_95_105, parse_tenor, tenor_label
 from hindvol._core.errors import HindvolWarning, InsufficientDataError
+from hindvol._core.wording import plural
 from hindvol.backtest._instruments.base import DELTA, SPOT_GAMMA, VEGA
 from hindvol.backtest._instruments.vanilla import BASIS, CROSS_GAMMA, REMARKING, VOL_GAMMA
 from hindvol.backtest._ledger import UNEXPLAINED
@@ -18,7 +19,6 @@ from hindvol.backtest._result import Backtest
 from hindvol.backtest._strategy import Review
 from hindvol.estimators._spot_vol import realized_skew
 from hindvol.surface._term import smile_at
-from hindvol.surface._wording import plural
 
 if TYPE_CHECKING:
     from hindvol.strategies._short_skew import ShortSkew

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hindvol._core.conventions import TRADING_DAYS
+from hindvol._core.wording import plural
 from hindvol.backtest._engine import play
 from hindvol.backtest._instruments.variance_option import (
     REALIZED_GAMMA,
@@ -24,7 +25,6 @@ from hindvol.estimators._bootstrap import bootstrap
 from hindvol.models._black import black_price
 from hindvol.models._simple_model import sampling_covariance
 from hindvol.strategies._vega_hedge import HEDGES, VOL_POINTS, Hedge, VegaHedge
-from hindvol.surface._wording import plural
 
 # Overlapping options share their luck, so an interval needs this many lives end to end.
 _LEAST_LIVES = 6

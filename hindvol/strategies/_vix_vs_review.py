@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hindvol._core.conventions import TRADING_DAYS
+from hindvol._core.wording import plural
 from hindvol.backtest._engine import play
 from hindvol.backtest._ledger import FINANCING, TRADING_COSTS
 from hindvol.backtest._market import Market
@@ -16,7 +17,6 @@ from hindvol.backtest._strategy import Review
 from hindvol.backtest._vix.forwards import POINTS
 from hindvol.backtest._vix.spreads import NO_ARBITRAGE, quotes_left_out
 from hindvol.estimators._bootstrap import bootstrap
-from hindvol.surface._wording import plural
 
 if TYPE_CHECKING:
     from hindvol.strategies._vix_vs import VixVsVs

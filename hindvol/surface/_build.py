@@ -9,6 +9,7 @@ import pandas as pd
 from hindvol._core.conventions import CALENDAR_DAYS
 from hindvol._core.errors import DataWarning, InputError, InsufficientDataError, caution
 from hindvol._core.parallel import Progress, parallel_map
+from hindvol._core.wording import SIMULATED_NOTE, plural
 from hindvol.data._calendars import coverage
 from hindvol.data._schema import SIMULATED
 from hindvol.surface._chain import REASON_NAMES, Reason, require_columns
@@ -18,7 +19,6 @@ from hindvol.surface._settings import SurfaceSettings, as_settings
 from hindvol.surface._slices import RECORD, build_records, quotes_used, splines_of, task_of_each_day
 from hindvol.surface._smiles import Smiles
 from hindvol.surface._spot import Closes, choose_spot, implied_spot
-from hindvol.surface._wording import SIMULATED_NOTE, plural
 
 _COLUMNS = (
     "date expiry am_settled maturity spot forward discount atm_vol skew curvature vs_variance "

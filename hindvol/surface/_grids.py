@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hindvol._core.errors import InsufficientDataError
+from hindvol._core.wording import listing
 from hindvol.surface._groups import Groups
 from hindvol.surface._quotes import numbers
 from hindvol.surface._strip import log_strip
@@ -18,7 +19,6 @@ from hindvol.surface._term import (
     parse_maturities,
     points_at,
 )
-from hindvol.surface._wording import listing
 
 # Spacings are in standard deviations, σ√T. On S&P 500 smiles, a parabola through strikes further
 # apart than this misses more than a fifth of the skew. The log strip is far less sensitive.

@@ -10,9 +10,9 @@ import pandas as pd
 from hindvol._core.errors import InputError, InsufficientDataError
 from hindvol._core.result import Result
 from hindvol._core.settings import check_choice
+from hindvol._core.wording import listing
 from hindvol.models._curve import Maturities, as_maturities
 from hindvol.surface._term import columns_at, parse_maturities, smile_at
-from hindvol.surface._wording import listing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

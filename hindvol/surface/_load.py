@@ -10,6 +10,7 @@ import pandas as pd
 from hindvol._core.conventions import parse_date
 from hindvol._core.errors import InsufficientDataError, caution
 from hindvol._core.parallel import Progress
+from hindvol._core.wording import SIMULATED_NOTE, listing
 from hindvol.data._schema import SIMULATED
 from hindvol.data._store import Store, as_store
 from hindvol.data._symbols import normalize_symbol
@@ -23,7 +24,6 @@ from hindvol.surface._settings import SurfaceSettings, as_settings
 from hindvol.surface._smiles import Smiles
 from hindvol.surface._sources import Candidate, Period, Question, choice_note, ranked_sources
 from hindvol.surface._spot import choose_spot
-from hindvol.surface._wording import SIMULATED_NOTE, listing
 
 Date = str | dt.date | None
 StoreLike = Store | str | os.PathLike[str]

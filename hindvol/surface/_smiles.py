@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from hindvol._core.conventions import CALENDAR_DAYS
 from hindvol._core.errors import InsufficientDataError, caution
 from hindvol._core.result import Result
+from hindvol._core.wording import listing, plural
 from hindvol.models._curve import Maturities
 from hindvol.surface._history import SurfaceHistory
 from hindvol.surface._quotes import as_days
@@ -24,7 +25,6 @@ from hindvol.surface._term import (
     parse_maturities,
     points_at,
 )
-from hindvol.surface._wording import listing, plural
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

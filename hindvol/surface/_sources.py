@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import pandas as pd
 
 from hindvol._core.errors import InputError, InsufficientDataError
+from hindvol._core.wording import plural
 from hindvol.data._schema import TABLES
 from hindvol.data._store import Store
 from hindvol.data._symbols import is_volatility_index
 from hindvol.surface._history import KIND_NAMES
-from hindvol.surface._wording import plural
 
 _NAMES = {**KIND_NAMES, "prices": "daily closes", "futures": "futures"}
 # More maturities than this make a curve no better for the estimators.

@@ -16,8 +16,8 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, roots_sh_legendre
 
 from hindvol._core.errors import InputError
+from hindvol._core.wording import listing
 from hindvol.surface._groups import Groups
-from hindvol.surface._wording import listing
 
 # On each side of the money. A smile with a kink at every strike needs many more.
 _SMOOTH_NODES, _KINKED_NODES = 20, 256

@@ -11,6 +11,7 @@ import pandas as pd
 from hindvol._core.errors import DataWarning, caution
 from hindvol._core.result import Result
 from hindvol._core.settings import check_choice
+from hindvol._core.wording import plural
 from hindvol.data._calendars import DateLike
 from hindvol.data._check._finding import Finding, Kind
 from hindvol.data._store import Store, as_store
@@ -179,7 +180,7 @@ def _warnings(symbol: str, findings: pd.DataFrame) -> list[str]:
         ["table", "source"]
     ):
         days = own.groupby("kind")["count"].sum().sort_values(ascending=False)
-        listed = ", ".join(f"{kind} on {n:,} day{'s' * (n > 1)}" for kind, n in days.items())
+        listed = ", ".join(f"{kind} on {plural(n, 'day')}" for kind, n in days.items())
         warnings.append(
             f"{Series(symbol, table, source)} has errors that are not excluded: {listed}."
         )

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hindvol._core.errors import InputError, InsufficientDataError
+from hindvol._core.wording import listing
 from hindvol.data._calendars import Calendar
 from hindvol.estimators._inputs import as_history, variance_note
 from hindvol.estimators._sample import (
@@ -19,7 +20,6 @@ from hindvol.estimators._sample import (
     pair_up,
 )
 from hindvol.models._kernels import Array
-from hindvol.surface._wording import listing
 
 ATM_NOTE = (
     "ATM variance stands in for VS variance. The two move differently when skew or curvature "

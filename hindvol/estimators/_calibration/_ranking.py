@@ -12,6 +12,7 @@ import pandas as pd
 from hindvol._core.errors import InputError, InsufficientDataError, caution
 from hindvol._core.parallel import Progress, parallel_map
 from hindvol._core.result import Result
+from hindvol._core.wording import plural
 from hindvol.data._calendars import Calendar
 from hindvol.estimators._bootstrap import FIT_DRAWS, SEED, Draws, resampled_means
 from hindvol.estimators._calibration._calibrate import fit_warnings
@@ -28,7 +29,6 @@ from hindvol.estimators._calibration._space import Space
 from hindvol.estimators._sample import LEAST_CHANGES, Sampling
 from hindvol.models._kernels import Array
 from hindvol.models._model import Model, model_names
-from hindvol.surface._wording import plural
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,6 +8,7 @@ import pandas as pd
 
 from hindvol._core.conventions import TRADING_DAYS
 from hindvol._core.errors import InputError, InsufficientDataError, caution
+from hindvol._core.wording import listing
 from hindvol.data._calendars import Calendar
 from hindvol.estimators._bootstrap import (
     FIT_DRAWS,
@@ -36,7 +37,6 @@ from hindvol.estimators._spot_vol import realized_ssr
 from hindvol.models._curve import Maturities, as_maturities
 from hindvol.models._kernels import Array
 from hindvol.models._model import Model
-from hindvol.surface._wording import listing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

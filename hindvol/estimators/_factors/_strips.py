@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from hindvol._core.errors import InputError, InsufficientDataError
+from hindvol._core.wording import plural
 from hindvol.models._kernels import Array
-from hindvol.surface._wording import plural
 
 _PLAUSIBLE_VIX = (3, 120)
 

@@ -6,7 +6,8 @@ from typing import Any
 
 from hindvol._core.errors import InsufficientDataError
 from hindvol.backtest._engine import run
-from hindvol.backtest._ledger import HEDGING_COSTS, TRADING_COSTS
+from hindvol.backtest._instruments.vanilla import CROSS_GAMMA
+from hindvol.backtest._ledger import HEDGING_COSTS, TRADING_COSTS, UNEXPLAINED
 from hindvol.backtest._market import Market
 from hindvol.backtest._result import Backtest
 from hindvol.reports import _wording as words
@@ -24,9 +25,7 @@ def short_skew(contracts: str, evidence: Evidence) -> Part:
     result = run(strategy, market, **_terms(evidence))
     part = _part(f"short-skew-{contracts}", result, market, ["attribution", "theta_split"])
     sources = result.attribution()["pnl"]
-    cross, rest = (
-        words.quantity(sources.get(name, 0.0)) for name in ("cross gamma/theta", "unexplained")
-    )
+    cross, rest = (words.quantity(sources.get(name, 0.0)) for name in (CROSS_GAMMA, UNEXPLAINED))
     part.findings.append(
         f"Selling the skew on {'smiles' if contracts == 'smile' else 'listed contracts'} in "
         f"{_years(result)} {_outcome(result)}. Cross gamma and theta, which it aims at, gave "

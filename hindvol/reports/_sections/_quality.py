@@ -5,6 +5,7 @@ from contextlib import suppress
 import pandas as pd
 
 from hindvol._core.errors import InsufficientDataError
+from hindvol._core.wording import plural
 from hindvol.data._calendars import HOLIDAY_ROW
 from hindvol.data._check import check
 from hindvol.reports._content import Chart, Part, Table
@@ -24,7 +25,7 @@ def quality(evidence: Evidence) -> Part:
     errors = sum(_add_check(part, inputs, symbol) for symbol in inputs.symbols)
     if errors:
         part.findings.append(
-            f"The stored data has {errors:,} likely error{'s' * (errors > 1)} that "
+            f"The stored data has {plural(errors, 'likely error')} that "
             f"{'are' if errors > 1 else 'is'} not excluded; see Data quality."
         )
         part.notes.append(

@@ -12,7 +12,7 @@ import pandas as pd
 from hindvol._core.errors import InsufficientDataError
 from hindvol._core.result import Result
 from hindvol.estimators._charts import history_chart
-from hindvol.estimators._estimate import Estimate
+from hindvol.estimators._estimate import Estimate, against_fixed
 from hindvol.reports._content import Chart, Comparison, Part, Table, unique
 
 _SHORT_SAMPLE = 250
@@ -29,10 +29,10 @@ def optional(part: Part, what: str) -> Iterator[None]:
         part.missing.append(f"No {what}. {error}")
 
 
-def nearest(maturities: pd.Index, wanted: Sequence[float] = (1 / 12, 1)) -> list[float]:
+def nearest(maturities: pd.Index) -> list[float]:
     """The maturities that stand in the opening table: those nearest one month and one year."""
     years = maturities.to_numpy(dtype=float)
-    return sorted({float(years[np.abs(np.log(years / target)).argmin()]) for target in wanted})
+    return sorted({float(years[np.abs(np.log(years / target)).argmin()]) for target in (1 / 12, 1)})
 
 
 def measured(estimate: Estimate) -> pd.DataFrame:
@@ -43,15 +43,10 @@ def measured(estimate: Estimate) -> pd.DataFrame:
     return table
 
 
-def against_fixed(table: pd.DataFrame, implied: pd.Series | float) -> pd.DataFrame:
-    """A summary with an implied side that has no sampling error."""
-    table = table.assign(implied=implied)
-    differences = {
-        f"difference{suffix}": table[column] - table["implied"]
-        for column, suffix in (("estimate", ""), ("lower", "_lower"), ("upper", "_upper"))
-    }
-    days = table.filter(like="days_")
-    return table.drop(columns=days.columns).assign(**differences).join(days)
+def measured_against(estimate: Estimate, implied: pd.Series | float) -> pd.DataFrame:
+    """Those rows, beside an implied side that has no sampling error."""
+    aligned = pd.Series(implied, estimate.value.index).to_numpy()
+    return measured(against_fixed(estimate, aligned))
 
 
 def compare(quantity: str, row: pd.Series, caveat: str = "", **labels: Any) -> Comparison:

@@ -18,9 +18,9 @@ from hindvol.reports._content import Basis, Chart, Part, Table
 from hindvol.reports._evidence import Evidence
 from hindvol.reports._sections._shared import (
     add_result,
-    against_fixed,
     compare,
     measured,
+    measured_against,
     nearest,
     optional,
 )
@@ -108,7 +108,7 @@ def skew(evidence: Evidence) -> Part:
 def _add_short_form(part: Part, smiles: SurfaceHistory, evidence: Evidence) -> None:
     histories = (smiles._spot(), smiles.atm_vol, smiles.skew)
     estimate = realized_ssr(*histories, short=True, **evidence.resampling)
-    table = against_fixed(measured(estimate), 2.0)
+    table = measured_against(estimate, 2.0)
     if (maturity := nearest(table.index)[0]) <= _LONGEST_SHORT_MATURITY:
         labels = {"maturity": maturity, "implied_by": "any diffusion, short limit"}
         row, caveat = table.loc[maturity], coarse_caveat(smiles, maturity)

@@ -5,12 +5,12 @@ from dataclasses import replace
 import pandas as pd
 
 from hindvol._core.errors import InsufficientDataError
+from hindvol._core.wording import listing
 from hindvol.estimators._spot_vol import (
     unsigned_maturities,
 )
 from hindvol.reports._content import LOWER, Comparison
 from hindvol.surface._history import SurfaceHistory
-from hindvol.surface._wording import listing
 
 BAND = ["estimate", "lower", "upper"]
 DIFFERENCE = ["difference", "difference_lower", "difference_upper"]

@@ -21,9 +21,9 @@ from hindvol.reports._evidence import Evidence, mean_curve
 from hindvol.reports._sections._shared import (
     add_history,
     add_result,
-    against_fixed,
     compare,
     measured,
+    measured_against,
     nearest,
 )
 from hindvol.reports._sections._smiles import (
@@ -59,12 +59,12 @@ def ssr(evidence: Evidence) -> Part:
     except InsufficientDataError as error:
         part.missing.append(f"No fit to the skew. {error}")
         model, implied_by = evidence.pricing_model, evidence.pricing_name
-        table = against_fixed(table, model.ssr(table.index))
+        table = measured_against(estimate, model.ssr(table.index))
     else:
         is_given = len(_given_correlations(evidence)) == 2
         model = fit.model
         implied_by = evidence.pricing_name if is_given else "two-factor, fitted to the skew"
-        table = against_fixed(table, fit.ssr["model"]).assign(**fit.ssr[DIFFERENCE])
+        table = measured_against(estimate, fit.ssr["model"]).assign(**fit.ssr[DIFFERENCE])
 
     reliable = table.index.intersection(reliable_maturities(smiles))
     shown = sorted({*nearest(table.index), *(nearest(reliable) if len(reliable) else ())})

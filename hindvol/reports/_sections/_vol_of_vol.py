@@ -4,12 +4,12 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from hindvol._core.conventions import tenor_label
 from hindvol._core.errors import InsufficientDataError
 from hindvol.estimators._correlation import vs_correlation
+from hindvol.estimators._power_law import decay_exponent
 from hindvol.estimators._vs_variance import vol_of_vol_decay, vol_of_vs_vol
 from hindvol.models._implied_dynamics import implied_dynamics
 from hindvol.reports import _charts
@@ -19,9 +19,9 @@ from hindvol.reports._evidence import Evidence, mean_curve
 from hindvol.reports._sections._shared import (
     add_history,
     add_result,
-    against_fixed,
     compare,
     measured,
+    measured_against,
     nearest,
     optional,
 )
@@ -34,7 +34,7 @@ def vol_of_vol(evidence: Evidence) -> Part:
     estimate = vol_of_vs_vol(curves.vs_variance, **evidence.sampled)
     table = measured(estimate)
     dynamics = implied_dynamics(evidence.pricing_model, table.index, mean_curve(curves))
-    table = against_fixed(table, dynamics.vol_of_vol["model"])
+    table = measured_against(estimate, dynamics.vol_of_vol["model"])
 
     part = Part(basis=Basis.of(curves), curve=100 * table[["estimate", "lower", "upper"]])
     part.cite(curves, estimate)
@@ -93,8 +93,8 @@ def _by_sampling(evidence: Evidence) -> pd.DataFrame:
 def _add_decay(part: Part, evidence: Evidence, implied: pd.Series) -> None:
     decay = vol_of_vol_decay(evidence.inputs.vs_curves.vs_variance, **evidence.sampled)
     implied = implied.reindex(decay.curve.index).dropna()
-    exponent = -np.polyfit(np.log(implied.index), np.log(implied), 1)[0]
-    row = against_fixed(measured(decay), exponent).iloc[0]
+    exponent = decay_exponent(implied.index.to_numpy(), implied.to_numpy()).item()
+    row = measured_against(decay, exponent).iloc[0]
     comparison = compare("Decay exponent of the vol of vol", row, implied_by=evidence.pricing_name)
     part.comparisons.append(comparison)
     part.findings[-1] += f" It falls with maturity to the power {words.realized(comparison)}."

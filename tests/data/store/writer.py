@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 from hindvol import StoreError
+from hindvol._core import parallel
 from hindvol.data import Store
 from tests.data.store.rows import chain, contents, prices
 
@@ -26,6 +27,8 @@ def second_rows(strikes=4):
 
 def die_at_every_step(template, folder):
     """Write to copies of a store, killing the nth writer just before its nth change to the disk."""
+    # Threads race to make folders, so with several the nth step differs from writer to writer.
+    parallel.local_cores = lambda: 1
     Store(Path(folder) / "warm-up").write(second_rows(), dry_run=True)
     for fatal_step in itertools.count():
         store = Store(shutil.copytree(template, Path(folder) / str(fatal_step)))

@@ -102,6 +102,13 @@ class Interval(NamedTuple):
         return (values < self.lower) | (values > self.upper)
 
 
+class Gap(NamedTuple):
+    """One estimate less another of the same days, and the standard error of that."""
+
+    value: np.ndarray
+    error: np.ndarray
+
+
 @dataclass(frozen=True)
 class Uncertainty:
     """Estimates with what it takes to give their interval at any level."""
@@ -125,6 +132,8 @@ class Uncertainty:
     """How far large terms that the sample lacks may move each value on ``scale``, with its sign."""
     drifts: tuple[tuple[Sequence[int] | slice, Drift], ...] = ()
     """Groups of outputs that share their days, each with its drift."""
+    correction: Gap | None = None
+    """What may be missing from each value. Intervals also take in those of the corrected values."""
 
     @property
     def years(self) -> float:
@@ -133,7 +142,7 @@ class Uncertainty:
 
     def period(self, level: float = 0.95) -> Interval:
         """For the value that the sampled period would give without the chance of its days."""
-        return self._ends(*self._period_reaches(level))
+        return self._shifted(self._with_correction(self._ends(*self._period_reaches(level)), level))
 
     def long_run(self, level: float, slowest_reversion: float) -> Interval:
         """For the long-run value, if nothing reverts more slowly than the given rate a year."""
@@ -142,7 +151,7 @@ class Uncertainty:
             reaches[:, outputs] = np.fmax(
                 reaches[:, outputs], drift.reach(level, slowest_reversion)
             )
-        return self._ends(*reaches)
+        return self._shifted(self._with_correction(self._ends(*reaches), level))
 
     def interval(self, level: float = 0.95) -> Interval:
         """With the drift that the sample itself shows, and no more."""
@@ -150,7 +159,7 @@ class Uncertainty:
         reach = np.hypot(
             fast, special.stdtrit(self.slow_degrees, (1 + level) / 2) * self.slow_error
         )
-        return self._ends(reach, reach)
+        return self._shifted(self._ends(reach, reach))
 
     def _fast_reach(self, level: float) -> np.ndarray:
         _check_level(level)
@@ -165,10 +174,22 @@ class Uncertainty:
         unseen = self.unseen * special.ndtri((1 + level) / 2) / special.ndtri(0.975)
         return np.array([fast + np.maximum(-unseen, 0), fast + np.maximum(unseen, 0)])
 
-    def _ends(self, below: np.ndarray, above: np.ndarray) -> Interval:
+    def _ends(self, below: np.ndarray, above: np.ndarray) -> np.ndarray:
         center, reaches = to_scale(self.value, self.scale), np.array([-below, above])
-        plain = np.clip(self.value + reaches, *_from_scale(np.array([-np.inf, np.inf]), self.scale))
-        ends = np.where(self.linear, plain, _from_scale(center + reaches, self.scale))
+        plain = self._in_range(self.value + reaches)
+        return np.where(self.linear, plain, _from_scale(center + reaches, self.scale))
+
+    def _with_correction(self, ends: np.ndarray, level: float) -> np.ndarray:
+        if self.correction is None:
+            return ends
+        gap, error = np.nan_to_num(self.correction)
+        arms = np.hypot(ends - self.value, special.stdtrit(self.degrees, (1 + level) / 2) * error)
+        return np.vstack([ends, self._in_range(self.value + gap + [[-1], [1]] * arms)])
+
+    def _in_range(self, values: np.ndarray) -> np.ndarray:
+        return np.clip(values, *_from_scale(np.array([-np.inf, np.inf]), self.scale))
+
+    def _shifted(self, ends: np.ndarray) -> Interval:
         ends = self.shift + self.factor * ends
         return Interval(ends.min(axis=0), ends.max(axis=0))
 
@@ -268,6 +289,19 @@ def bootstrap(
         refits = statistic(means_without_stretches(terms, years))
     drift = drift_of(terms, statistic, scale, years)
     return replace(with_slow_error(uncertainty, refits), drifts=((slice(None), drift),))
+
+
+def paired_gap(terms: np.ndarray, other: np.ndarray, statistic: Statistic) -> Gap:
+    """A statistic of ``other`` less that of ``terms``, on the days that ``other`` has.
+
+    One bad print in ``terms`` makes the gap as uncertain as it is large, so its error is held to
+    twice that of the other statistic.
+    """
+    blocks = [Blocks.of(np.where(np.isnan(other), np.nan, terms)), Blocks.of(other)]
+    with np.errstate(all="ignore"):
+        first, second = (statistic(block.leave_one_out()) for block in blocks)
+        gap = statistic(blocks[1].means()) - statistic(blocks[0].means())
+        return Gap(gap, np.fmin(jackknife_error(first - second), 2 * jackknife_error(second)))
 
 
 def drift_of(terms: ArrayLike, statistic: Statistic, scale: Scale, years: float) -> Drift:

@@ -14,7 +14,7 @@ from hindvol._core.errors import InputError, InsufficientDataError
 from hindvol._core.remarks import setting, with_code
 from hindvol._core.result import Result
 from hindvol._core.tenors import answering_to_tenors
-from hindvol._stats.bootstrap import Scale, Statistic, Uncertainty
+from hindvol._stats.bootstrap import Scale, Statistic, Uncertainty, paired_gap
 from hindvol.estimators._resampling import Resampling
 from hindvol.estimators.history import History, MeanHistory, Span
 from hindvol.estimators.noise.levels import REACH
@@ -23,6 +23,7 @@ from hindvol.estimators.reliability import (
     QUESTION,
     SLOWEST_REVERSION,
     crash_warning,
+    noise_allowed_note,
     question_note,
     sample_warnings,
 )
@@ -115,7 +116,7 @@ class Estimate(Result):
     _details: dict[str, pd.DataFrame] = field(default_factory=dict)
     _long_run: bool | None = None
     _slowest_reversion: float | None = SLOWEST_REVERSION
-    _implied_error: np.ndarray | float = 0.0
+    _lasting_error: np.ndarray | float = 0.0
 
     def __post_init__(self) -> None:
         for name in ("value", "days_used", "left_out", "implied"):
@@ -163,6 +164,9 @@ class Estimate(Result):
         spot/vol covariance take the period's implied levels as given. The estimator's ``seed``
         fixes the resamples, and a Dask ``scheduler`` changes no digit.
 
+        Where a curve has evident measurement noise and ``noise="auto"`` leaves it in an estimate,
+        the interval also takes in that of the corrected estimate.
+
         **This period.** A symmetric bootstrap-t: 499 resamples of blocks of √n days, each divided
         by its own jackknife error. The multiple of the error is at least Student's for that many
         blocks, and is raised no further than Student's with 4 degrees of freedom. Blocks of
@@ -195,8 +199,8 @@ class Estimate(Result):
         else:
             ends = uncertainty.period(level)
         table = pd.DataFrame(ends._asdict(), self.value.index)
-        if np.any(self._implied_error):
-            reach = NormalDist().inv_cdf((1 + level) / 2) * self._implied_error
+        if np.any(self._lasting_error) and self._slowest_reversion is not None:
+            reach = NormalDist().inv_cdf((1 + level) / 2) * self._lasting_error
             for end, sign in (("lower", -1), ("upper", 1)):
                 table[end] = self.value + sign * np.hypot(table[end] - self.value, reach)
         return table
@@ -392,6 +396,7 @@ def estimate_from_means(
     block: int | None = None,
     joint: bool = False,
     corrected: np.ndarray | bool = False,
+    denoised: list[np.ndarray] | None = None,
     limits: tuple[float, float] = (-np.inf, np.inf),
     notes: Iterable[str] = (),
     warnings: Iterable[str] = (),
@@ -400,7 +405,9 @@ def estimate_from_means(
 
     The arrays in ``terms`` have a row a change and are set side by side. Each output comes from
     its own column of every array, unless the statistic is ``joint``. ``corrected`` marks the
-    outputs whose terms are corrected for noise. Values and histories are held within ``limits``.
+    outputs whose terms are corrected for noise. Where noise is left in, ``denoised`` holds the
+    terms without it, and the intervals take in theirs. Values and histories are held within
+    ``limits``.
     """
     sample.require()
     stacked, per_year = np.hstack(terms), sample.slow_periods
@@ -412,6 +419,9 @@ def estimate_from_means(
         uncertainty = resampling.by_column(terms, statistic, scale, per_year, block, linear)
     doubts = sample_warnings(sample, uncertainty)
     uncertainty = replace(uncertainty, value=np.clip(uncertainty.value, *limits))
+    if denoised is not None:
+        gap = paired_gap(stacked, np.hstack(denoised), statistic)
+        uncertainty, notes = replace(uncertainty, correction=gap), (*notes, noise_allowed_note())
     # Corrected terms are dated by the last session that they read, so no window sees the future.
     late = pd.DataFrame(stacked).shift(REACH if sample.sampling == "daily" else 2)
     dated = np.where(np.resize(corrected, stacked.shape[1]), late, stacked)
@@ -440,9 +450,9 @@ def difference_quantity(quantity: Quantity) -> Quantity:
     return replace(quantity, title=f"{quantity.title}, less {quantity.implied.lower()}")
 
 
-def with_implied_error(difference: Estimate, error: np.ndarray | float) -> Estimate:
-    """A difference whose interval also counts a standard error that no sample would shrink."""
-    return replace(difference, _implied_error=error)
+def with_lasting_error(estimate: Estimate, error: np.ndarray | float) -> Estimate:
+    """An estimate whose interval also counts a standard error that no sample would shrink."""
+    return replace(estimate, _lasting_error=error)
 
 
 def ratio(means: np.ndarray) -> np.ndarray:

@@ -135,6 +135,15 @@ def question_note(long_run: bool, slowest_reversion: float | None) -> str:
     return note(QUESTION, text, long_run=long_run, slowest_reversion=slowest_reversion)
 
 
+def noise_allowed_note() -> str:
+    """Say why an interval is wider than its sampling error."""
+    text = (
+        "The curve has measurement noise. Where it is left in an estimate, the interval also takes "
+        "in that of the corrected one."
+    )
+    return note("noise-allowed-for", text)
+
+
 def where(labels: pd.Index, chosen: np.ndarray) -> str:
     """`` at 1m, 3m`` for a sentence, or no text if every row is meant."""
     if chosen.all():

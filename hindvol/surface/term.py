@@ -36,6 +36,7 @@ def interpolate(
     days: int,
     wanted: np.ndarray,
     smooth: bool = False,
+    from_zero: bool = False,
 ) -> np.ndarray:
     """An annualised rate at the wanted maturities of each day, with rate × T linear or smooth in T.
 
@@ -55,19 +56,25 @@ def interpolate(
     between = long > short
     weight = (wanted - short) / np.where(between, long - short, 1.0)
     if smooth:
-        weight = smooth_weight(places, rate * maturity, before, after, weight)
+        weight = smooth_weight(places, rate * maturity, before, after, weight, from_zero)
     total = (1 - weight) * rate[before] * short + weight * rate[after] * long
     return np.where(inside, np.where(between, total / wanted, rate[before]), np.nan)
 
 
 def smooth_weight(
-    places: np.ndarray, total: np.ndarray, before: np.ndarray, after: np.ndarray, x: np.ndarray
+    places: np.ndarray,
+    total: np.ndarray,
+    before: np.ndarray,
+    after: np.ndarray,
+    x: np.ndarray,
+    from_zero: bool = False,
 ) -> np.ndarray:
     """The share of the way from one total to the next, on a monotone cubic in maturity.
 
     ``places`` are the sorted day + maturity·i of the totals, and ``x`` is the share of the time
     that has passed. The slope at each end is that of the parabola through the next point beyond.
-    With no such point on either side, the cubic is a line.
+    With no such point on either side, the cubic is a line. With one on the far side alone,
+    ``from_zero`` takes a total of zero at no maturity for the other.
     """
     width = (places[after] - places[before]).imag
     with np.errstate(all="ignore"):
@@ -84,6 +91,10 @@ def smooth_weight(
             return np.where(is_known, (width * outer + distance) / (width + distance), np.nan)
 
         start, end = slope_at(before, -1), slope_at(after, 1)
+        if from_zero:
+            first = places[before].imag
+            slope = (width * total[before] / first / chord + first) / (width + first)
+            start = np.where(np.isnan(start) & ~np.isnan(end) & (first >= width / 4), slope, start)
     # As shares of the chord's slope, those from 0 to 3 keep a cubic monotone (Fritsch and Carlson).
     start, end = (
         np.nan_to_num(np.where(np.isnan(own), 2 - other, own), nan=1.0).clip(0, 3)
@@ -99,14 +110,14 @@ def points_at(
     dates: pd.Index,
     wanted: np.ndarray,
     smooth: bool = False,
+    from_zero: bool = False,
 ) -> pd.DataFrame:
     """The history of a rate whose maturities change from day to day, as listed expiries do."""
     known = rate.notna().to_numpy()
     day, years = dates.get_indexer(date[known]), maturity.to_numpy()[known]
     order = np.lexsort((years, day))
-    values = interpolate(
-        day[order], years[order], rate.to_numpy()[known][order], len(dates), wanted, smooth
-    )
+    rates = rate.to_numpy()[known][order]
+    values = interpolate(day[order], years[order], rates, len(dates), wanted, smooth, from_zero)
     return history_frame(values, dates, wanted)
 
 

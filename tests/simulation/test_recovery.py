@@ -5,17 +5,13 @@ from tests.simulation.recovery import ESTIMATORS, compare, true_and_fitted
 
 pytestmark = pytest.mark.filterwarnings("ignore::hindvol.HindvolWarning")
 
-# A period's interval covers the chance of its days, and not a lasting error of the fitted smiles.
-MISSES = {
-    "two-factor fit": "Both reversions and the long weight are 1.2 to 1.4 margins off. Thin "
-    "strikes add 13% to the daily changes at one year.",
-    "skew decay": "The exponent is 0.416 for a true 0.421, which is 1.5 margins.",
-    "VS correlation": "Two pairs of 15 are 1.01 margins low: 0.80 for a true 0.86 at 3m and 1y.",
-}
-MARKS = {
-    name: pytest.mark.xfail(strict=True, raises=AssertionError, reason=reason)
-    for name, reason in MISSES.items()
-}
+MISSED = pytest.mark.xfail(
+    strict=True,
+    raises=AssertionError,
+    reason="In this history both reversions and the long weight are 1.2 to 1.4 margins off. A "
+    "margin is for 95%, and benchmarks/smile_noise.py counts how often one is missed.",
+)
+MARKS = {"two-factor fit": MISSED}
 
 
 @pytest.fixture(scope="module")
@@ -28,6 +24,14 @@ def test_thin_chains_give_the_estimates_of_the_true_histories(histories, name):
     table = compare(name, *histories)
     assert len(table)
     assert (table["margins"].abs() <= 1).all(), table
+
+
+def test_the_two_factor_fit_is_right_on_average(histories):
+    """With no bias, the mean gap of four histories is within half a margin 95% of the time."""
+    markets = [histories, *(true_and_fitted(2, seed) for seed in (1, 2, 3))]
+    margins = sum(compare("two-factor fit", *one)["margins"] for one in markets) / len(markets)
+    assert len(margins) == 5
+    assert (margins.abs() <= 0.5).all(), margins
 
 
 @pytest.mark.parametrize("name", ["skew decay", "VS correlation"])

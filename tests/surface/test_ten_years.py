@@ -27,7 +27,7 @@ import pandas as pd
 import pytest
 
 from hindvol.data import add_venue, ingest, read, venues
-from hindvol.estimators import calibrate, realized_ssr
+from hindvol.estimators import calibrate, realized_ssr, skew_decay
 from hindvol.surface import SurfaceSettings, build_smiles, load_chains, load_smiles, load_vs_curves
 from tests.surface.chains.arbitrage import assert_no_arbitrage
 
@@ -104,6 +104,16 @@ def test_atm_vol_skew_and_ssr_agree_with_a_dealers_grid(smiles, others):
     )
     assert ssr["estimate"].between(reference["lower"], reference["upper"]).all()
     np.testing.assert_allclose(ssr["estimate"], reference["estimate"], atol=0.1)
+
+
+def test_two_sources_agree_on_the_skews_decay_within_their_intervals(smiles, others):
+    grid = load_smiles(others, "SPX", maturities=MATURITIES).skew.dropna()
+    ours = smiles.history(MATURITIES).skew.dropna()
+    days = grid.index.intersection(ours.index)
+    first, second = (skew_decay(skew.loc[days]).summary().iloc[0] for skew in (ours, grid))
+    assert abs(first["estimate"] - second["estimate"]) < np.hypot(
+        first["upper"] - first["estimate"], second["upper"] - second["estimate"]
+    )
 
 
 def test_the_grids_sloped_wings_give_the_vs_vols_of_the_options(others, ours):

@@ -37,6 +37,7 @@ from hindvol.estimators.reliability import (
     MIN_YEARS_FOR_LONG_RUN,
     SLOWEST_REVERSION,
     calendar_warning,
+    noise_allowed_note,
     stale_warning,
     warn,
 )
@@ -207,10 +208,12 @@ def calibrate(
     identified, the interval also takes in every value that fits within those two standard errors.
     If the bound leaves no such value, it is NaN.
 
-    **Noise.** ``noise="auto"`` corrects when noise moves a variance by more than its interval, or a
-    correlation and with it a parameter. A note says at which maturities the noise is evident on its
-    own. A maturity whose true variance is all but unknown is left out, with a warning. So is one
-    that is over half noise and lacks over a quarter of the days, as long as three remain.
+    **Noise.** ``noise="auto"`` corrects when noise moves a variance by more than its interval, or
+    when it is evident in the curve and moves a parameter so. Where it does less in under five
+    years of data, the intervals also take in those of the corrected fit. A note says at which
+    maturities it is evident on its own. A maturity whose true variance is all but unknown is left
+    out, with a warning. So is one that is over half noise and lacks over a quarter of the days, as
+    long as three remain.
 
     Examples
     --------
@@ -231,7 +234,7 @@ def calibrate(
     if check_noise(noise) == "raw" or (noise == "auto" and not found.moves_a_variance):
         minima, raw = search(curves.moves), None
         driven: tuple[str, ...] = ()
-        if found.matters:
+        if found.is_evident or found.matters:
             try:
                 corrected = search(found.corrected())
             except InsufficientDataError:
@@ -242,6 +245,11 @@ def calibrate(
         if noise == "raw" or not driven:
             left_in = [raw_warning(f"the fit's {', '.join(driven)}")] if driven else []
             raw = raw if raw is not None and draws else fit(minima, draws)
+            is_short = curves.moves.years < MIN_YEARS_FOR_LONG_RUN
+            if noise == "auto" and corrected is not None and draws and is_short:
+                # So short a sample can show noise in the curve, and miss what it does to the fit.
+                notes = (*raw.notes, noise_allowed_note())
+                raw = dataclasses.replace(raw, notes=notes, _corrected=fit(corrected, draws))
             return _with_warnings(raw, curves.moves, curve, driven, left_in)
     corrected = corrected or search(found.corrected())
     moves, true = corrected.moves, fit(corrected, draws)

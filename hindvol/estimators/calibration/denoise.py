@@ -58,6 +58,13 @@ class CurveNoise:
     def separation(self) -> Separation:
         return separate(self.levels, self.curves.sample.columns.to_numpy(), self.spot)
 
+    @property
+    def is_evident(self) -> bool:
+        """Whether the curve has noise, and it is measured at every fitted maturity."""
+        return (
+            bool(self.separation.is_measured[self._is_fitted].all()) and self.separation.has_noise
+        )
+
     @cached_property
     def moves_a_variance(self) -> bool:
         """Whether noise moves the variance of a fitted maturity by more than its interval."""

@@ -39,6 +39,8 @@ class FittedModel(Result):
     """Of the free parameters."""
     _ranges: Ranges = dataclasses.field(default_factory=dict)
     """For parameters that resampling says too little about, the values that fit about as well."""
+    _corrected: "FittedModel | None" = None
+    """The fit without the noise that this one leaves in."""
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
         """The interval (lower, upper) of each parameter; NaN if it is fixed or held by a bound.
@@ -59,6 +61,10 @@ class FittedModel(Result):
         for name, (least, most) in self._ranges.items():
             lower, upper = table.loc[name]
             table.loc[name] = np.fmin(lower, least), np.fmax(upper, most)
+        if self._corrected is not None:
+            other = self._corrected.conf_int(level).loc[table.index]
+            for end, outer in (("lower", np.fmin), ("upper", np.fmax)):
+                table[end] = outer(table[end], other[end])
         # An interval of no width on a bound would read as certainty.
         table[table.index.isin(self.on_bound) & np.isclose(table["lower"], table["upper"])] = np.nan
         return table.reindex(self.params.index)

@@ -17,7 +17,7 @@ from hindvol._core.settings import check_choice
 from hindvol._core.types import Array
 from hindvol._core.wording import listing, plural
 from hindvol.estimators.calibration.calibrate import Calibration
-from hindvol.estimators.estimate import Estimate, with_implied_error
+from hindvol.estimators.estimate import Estimate, with_lasting_error
 from hindvol.estimators.implied._lags import DayCurves
 from hindvol.estimators.implied._pricing_fit import LIVES, NAMES, REACH, Problem, parameters
 from hindvol.estimators.implied.skew_curve import MIN_MATURITIES
@@ -152,7 +152,7 @@ class RiskNeutralFit(Result):
         )
         # Both sides are of the same months, so a slow drift from one period to another cancels.
         difference = estimate.difference.with_interval(long_run=False)
-        return replace(estimate, difference=with_implied_error(difference, error))
+        return replace(estimate, difference=with_lasting_error(difference, error))
 
     def beside(self, calibration: Calibration) -> pd.DataFrame:
         """The parameters that prices implied, beside those calibrated to history.

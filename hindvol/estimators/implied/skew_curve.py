@@ -22,7 +22,7 @@ from hindvol.estimators.estimate import (
     difference_quantity,
     estimate_from_means,
     ratio,
-    with_implied_error,
+    with_lasting_error,
 )
 from hindvol.estimators.implied._lags import NODES, DayCurves
 from hindvol.estimators.realized.power_law import EXPONENT, decay_exponent, power_law_note
@@ -195,7 +195,7 @@ def against_skew_curve(
         error = (
             _SHORT_ERROR + _ERROR_GROWTH * np.sqrt(implied.index.to_numpy())
         ) * implied.abs().to_numpy()
-    return replace(realized, implied=implied, difference=with_implied_error(difference, error))
+    return replace(realized, implied=implied, difference=with_lasting_error(difference, error))
 
 
 def _fair_values(

@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from hindvol._stats.bootstrap import Blocks, Statistic, column_means, jackknife_error
+from hindvol._stats.bootstrap import Blocks, Statistic, column_means, jackknife_error, paired_gap
 from hindvol.estimators.noise.levels import Levels, spot_levels
 from hindvol.estimators.sample import MIN_NOISE_CHANGES, Sample
 
@@ -41,6 +41,9 @@ _EXTRAPOLATED, _AVERAGED = 1.5, 0.5
 # Noise gives a first autocorrelation of -1/2 at the least.
 _MIN_AUTOCORRELATION = -0.75
 _MAX_UNDONE = 0.4
+# Rounding is noise too, but a smaller share of a series' variance moves no estimate.
+_MIN_SHARE = 0.005
+_MANY = 1 / 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +82,27 @@ class Separation:
         """Whether noise is evident, by series."""
         errors = np.where(self.doubt > 0, _ERRORS_BEYOND_DOUBT, ERRORS)
         return falls_short(self.squares, (1 - self.doubt) * self.changes**2, errors)
+
+    @property
+    def has_noise(self) -> bool:
+        """Whether noise is evident in many series, or in how one departs from the others.
+
+        The second test is much the keener, since the true moves of a curve all but cancel in it.
+        """
+        if self.is_noisy.mean() >= _MANY:
+            return True
+        changes, across = self.changes[:, self.is_measured], self.across[:, self.is_measured]
+        is_whole = np.isfinite(changes + across).all(axis=1)
+        if changes.shape[1] < 3 or is_whole.sum() < MIN_NOISE_CHANGES:
+            return False
+        changes, across = changes[is_whole], across[is_whole]
+        precision = np.linalg.pinv(changes.T @ changes)
+        # Each column takes from one series its regression on the others.
+        weights = precision / np.diag(precision)
+        raw, true = (changes @ weights) ** 2, (changes @ weights) * (across @ weights)
+        is_evident = falls_short(true, (1 - MAX_REAL_SHARE) * raw, _ERRORS_BEYOND_DOUBT)
+        is_large = (raw - true).mean(axis=0) > _MIN_SHARE * (changes**2).mean(axis=0)
+        return bool((is_evident & is_large).any())
 
     @property
     def is_in_doubt(self) -> np.ndarray:
@@ -170,12 +194,8 @@ def falls_short(terms: np.ndarray, of: np.ndarray, errors: float | np.ndarray) -
 
 def differs(raw: np.ndarray, true: np.ndarray, statistic: Statistic) -> np.ndarray:
     """By output: whether a statistic of the true terms is evidently not that of the raw ones."""
-    blocks = [Blocks.of(np.where(np.isnan(true), np.nan, raw)), Blocks.of(true)]
-    with np.errstate(all="ignore"):
-        first, second = (statistic(block.leave_one_out()) for block in blocks)
-        gap = statistic(blocks[0].means()) - statistic(blocks[1].means())
-        error = np.fmin(jackknife_error(first - second), 2 * jackknife_error(second))
-    return np.abs(gap) > ERRORS * error + 1e-9
+    gap = paired_gap(raw, true, statistic)
+    return np.abs(gap.value) > ERRORS * gap.error + 1e-9
 
 
 _Moves = tuple[np.ndarray, ...] | list[np.ndarray]
@@ -223,7 +243,7 @@ def _is_itself_noisy(own: _Moves, other: _Moves) -> np.ndarray:
     now, later = _shared(own, other, _EXTRAPOLATED)
     is_noisy = falls_short(later, (1 - MAX_REAL_SHARE) * now, _ERRORS_BEYOND_DOUBT)
     # Maturities are each other's references, so noise in many of them is in the whole curve.
-    return is_noisy | (is_noisy.mean() >= 1 / 3)
+    return is_noisy | (is_noisy.mean() >= _MANY)
 
 
 def _slopes(changes: np.ndarray) -> np.ndarray:

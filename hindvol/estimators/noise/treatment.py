@@ -55,6 +55,11 @@ class Treatment:
         """The daily terms of each row."""
         return np.where(self.is_left_out, np.nan, np.where(self.is_corrected, true, raw))
 
+    def denoised(self, found: Separation, true: list[np.ndarray]) -> list[np.ndarray] | None:
+        """The terms without noise, if the intervals must allow for some that is left in."""
+        is_left_in = self.noise == "auto" and not self.is_treated.all() and found.has_noise
+        return true if is_left_in else None
+
     def counted(self, sample: Sample, raw: np.ndarray, true: np.ndarray) -> Sample:
         """The sample, less the changes that the treatment loses."""
         if self.is_left_out.all():
@@ -125,6 +130,7 @@ def variance_estimate(
         resampling,
         scale="log",
         corrected=treatment.is_corrected,
+        denoised=treatment.denoised(separation, [true]),
     )
     estimate = treatment.report(estimate, statistic(column_means(raw)))
     rows = sample.columns[separation.is_in_doubt & ~treatment.is_treated]

@@ -139,7 +139,14 @@ def vs_correlation(
     treatment = Treatment(check_noise(noise), counted.used.index, is_moved, is_swamped, is_measured)
     terms = [treatment.choose(*both) for both in zip(raw, true, strict=True)]
     counted = treatment.counted(counted, raw[0], true[0])
-    estimate = correlation_estimate(quantity, counted, terms, resampling, treatment.is_corrected)
+    estimate = correlation_estimate(
+        quantity,
+        counted,
+        terms,
+        resampling,
+        treatment.is_corrected,
+        treatment.denoised(found, true),
+    )
     with np.errstate(invalid="ignore"):
         return treatment.report(estimate, pearson(column_means(np.hstack(raw))).clip(-1, 1))
 
@@ -158,7 +165,10 @@ def correlation_estimate(
     terms: list[np.ndarray],
     resampling: Resampling,
     corrected: np.ndarray | bool = False,
+    denoised: list[np.ndarray] | None = None,
 ) -> CorrelationEstimate:
-    options: dict[str, Any] = {"scale": "fisher", "corrected": corrected, "limits": (-1, 1)}
-    estimate = estimate_from_means(quantity, pairs, terms, pearson, resampling, **options)
+    noise: dict[str, Any] = {"corrected": corrected, "denoised": denoised}
+    estimate = estimate_from_means(
+        quantity, pairs, terms, pearson, resampling, scale="fisher", limits=(-1, 1), **noise
+    )
     return recast(estimate, CorrelationEstimate)

@@ -156,6 +156,7 @@ def cross_index_correlation(
     is_corrected, is_kept = is_kept is not None, every if is_kept is None else is_kept
     terms = _terms(sample, closes_last, is_kept, found if is_corrected else None)
     kept = sample.columns[is_kept]
+    is_left_in = not is_corrected and noise == "auto" and any(one.has_noise for one in found)
     timing = note("closing-times", _TIMING[closes_last], closes_last=closes_last)
     method = note("method", _CHI.format(listing(kept)), maturities=kept.tolist())
     estimate = estimate_from_means(
@@ -166,6 +167,7 @@ def cross_index_correlation(
         resampling,
         joint=True,
         corrected=is_corrected,
+        denoised=[_terms(sample, closes_last, every, found)] if is_left_in else None,
         notes=(timing, method, *sparse_note(given[0].columns, sample.columns), *on_noise),
     )
     text = "A correlation exceeds 1 in size, as one that adds neighbouring days can by chance."

@@ -94,6 +94,12 @@ def decay_exponent(maturities: np.ndarray, values: np.ndarray) -> np.ndarray:
     return -np.log(values / values[..., :1]) @ centered[:, None] / (centered @ centered)
 
 
+def misfit_error(observed: pd.Series) -> float:
+    """The exponent's standard error from the scatter about the power law; 0 with two maturities."""
+    x, y = np.log(observed.index.to_numpy()), np.log(observed.abs().to_numpy())
+    return float(np.sqrt(np.polyfit(x, y, 1, cov=True)[1][0, 0])) if len(x) > 2 else 0.0
+
+
 def power_curve(observed: pd.Series, exponent: float) -> pd.Series:
     """The power law of a given exponent that is nearest to a term structure."""
     with np.errstate(all="ignore"):

@@ -23,12 +23,14 @@ from hindvol.estimators.estimate import (
     excess,
     identity,
     ratio,
+    with_lasting_error,
 )
 from hindvol.estimators.history import MeanHistory
 from hindvol.estimators.realized.power_law import (
     EXPONENT,
     DecayEstimate,
     decay_exponent,
+    misfit_error,
     power_law_note,
     with_curve,
 )
@@ -359,6 +361,12 @@ def skew_decay(
     DecayEstimate
         The exponent, and the mean skews that it was fitted to.
 
+    Notes
+    -----
+    Mean skews have little sampling error. They have lasting ones, from the way that smiles are
+    fitted or marked, and those cannot be told from the curve's departure from a power law. So the
+    interval also counts the standard error of the regression on maturity.
+
     Examples
     --------
     >>> from hindvol.simulation import simulate_market
@@ -387,6 +395,8 @@ def skew_decay(
         )
     fit = partial(estimate_from_means, resampling=Resampling(seed, scheduler), joint=True)
     estimate = fit(quantity, counted, [skews], partial(decay_exponent, maturities), notes=notes)
+    curve = sample.frame(skews).mean()
+    estimate = with_lasting_error(estimate, misfit_error(curve))
     if spot is not None:
         longest = [np.where(complete, t[:, -1:], np.nan) for t in _ssr_terms(sample, short=False)]
         gap = replace(quantity, title="Decay exponent of the skew, less 2 − SSR")
@@ -397,13 +407,11 @@ def skew_decay(
         estimate = replace(
             estimate,
             implied=(estimate.value - difference.value).rename("implied"),
-            difference=difference,
+            difference=with_lasting_error(difference, misfit_error(curve)),
             warnings=tuple(dict.fromkeys((*estimate.warnings, *difference.warnings))),
             notes=(*estimate.notes, note("ssr-maturity", text, maturity=maturities[-1])),
         )
-    return with_curve(
-        estimate, sample.frame(skews).mean(), Quantity("Mean skew", SKEW_AXIS, SKEW_POINTS)
-    )
+    return with_curve(estimate, curve, Quantity("Mean skew", SKEW_AXIS, SKEW_POINTS))
 
 
 def unsigned_maturities(skew: pd.DataFrame) -> pd.Index:

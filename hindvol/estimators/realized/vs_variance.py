@@ -202,6 +202,7 @@ def vol_of_vol_decay(
     is_kept, on_noise, warnings = treat_jointly(noise, [found], kept, 2, is_moved, "the exponent")
     if is_kept is not None:
         kept, squares = kept[is_kept], whole_rows(per_year * found.squares[:, is_kept])
+    is_left_in = is_kept is None and noise == "auto" and found.has_noise
     estimate = estimate_from_means(
         Quantity(f"Power law of the vol of VS vol, sampled {sampling}", "Exponent"),
         sample.counted(EXPONENT, np.isfinite(squares[:, :1])),
@@ -210,6 +211,7 @@ def vol_of_vol_decay(
         resampling,
         joint=True,
         corrected=is_kept is not None,
+        denoised=[whole_rows(per_year * found.squares)] if is_left_in else None,
         notes=(power_law_note(kept), *notes[1:], *on_noise),
         warnings=warnings,
     )

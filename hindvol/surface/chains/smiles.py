@@ -242,7 +242,9 @@ class Smiles(Result):
         rule: str = self.settings.vs_rule
         if rule == "log-strip":
             rule = self.settings.wings
-        vs_variance = move(slices["vs_variance"], smooth=rule == "sloped")
+        # Starting from zero brings real VS rates nearer a second source, but not ATM vols.
+        rates = (slices["date"], slices["maturity"], slices["vs_variance"])
+        vs_variance = points_at(*rates, dates, wanted, smooth=rule == "sloped", from_zero=True)
         if smile["atm_vol"].isna().all(axis=None):
             raise InsufficientDataError(
                 f"No day has expiries on both sides of {listing(wanted)}. {self._span()}"

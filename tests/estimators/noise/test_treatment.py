@@ -220,3 +220,22 @@ def test_a_decay_rate_is_freed_of_a_known_noise():
     true = autocorrelation_decay(series, 60, 0).rate
     assert autocorrelation_decay(noisy, 60, 0, noise=4.0).rate == pytest.approx(true, rel=0.05)
     assert autocorrelation_decay(noisy, 60, 0).rate > 1.25 * true
+
+
+@pytest.mark.parametrize("estimator", [est.vol_of_vs_vol, est.vol_of_vol_decay, est.vs_correlation])
+def test_noise_too_slight_to_correct_widens_the_interval(estimator):
+    clean = market(seed=1, years=2).vs_variance
+    noisy = with_noise(clean, np.where(IS_LONG, 0.02, 0.0))
+    result, raw, corrected = (estimator(noisy, noise=n) for n in ("auto", "raw", "corrected"))
+    is_raw = np.isclose(result.value, raw.value)
+    ends, narrow = result.conf_int()[is_raw], raw.conf_int()[is_raw]
+    assert is_raw.any()
+    assert "noise-allowed-for" in noise_codes(result) - noise_codes(raw)
+    assert (ends["lower"] <= narrow["lower"]).all() and (ends["upper"] >= narrow["upper"]).all()
+    assert (ends["upper"] - ends["lower"] > narrow["upper"] - narrow["lower"]).all()
+    for inside in (corrected.value, estimator(clean).value):
+        assert inside[is_raw].between(ends["lower"], ends["upper"]).all()
+    old = {"long_run": True, "slowest_reversion": None}
+    pd.testing.assert_frame_equal(
+        *(one.with_interval(**old).conf_int()[is_raw] for one in (result, raw))
+    )

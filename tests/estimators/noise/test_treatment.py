@@ -231,8 +231,8 @@ def test_noise_too_slight_to_correct_widens_the_interval(estimator):
     ends, narrow = result.conf_int()[is_raw], raw.conf_int()[is_raw]
     assert is_raw.any()
     assert "noise-allowed-for" in noise_codes(result) - noise_codes(raw)
-    assert (ends["lower"] <= narrow["lower"]).all() and (ends["upper"] >= narrow["upper"]).all()
-    assert (ends["upper"] - ends["lower"] > narrow["upper"] - narrow["lower"]).all()
+    beyond = ((ends - narrow) * [-1, 1]).round(12)
+    assert (beyond >= 0).all(axis=None) and (beyond > 0).any(axis=1).all()
     for inside in (corrected.value, estimator(clean).value):
         assert inside[is_raw].between(ends["lower"], ends["upper"]).all()
     old = {"long_run": True, "slowest_reversion": None}

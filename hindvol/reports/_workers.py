@@ -3,6 +3,7 @@
 Backtests and charts are plain Python, so threads would not speed them up.
 """
 
+import gc
 import multiprocessing
 import signal
 import threading
@@ -11,6 +12,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from pathlib import Path
 
 from hindvol._core.errors import HindvolWarning, InsufficientDataError
 from hindvol._core.parallel import serially
@@ -37,7 +39,9 @@ def parts_in_processes(
     others from the last, so that neighbours, which use the same histories, share a process.
     """
     tasks = [(section, number) for section in sections for number in range(len(cases))]
-    context = multiprocessing.get_context("spawn")
+    if forks := _can_fork():
+        _fill_cache(cases)  # first, so that the workers have it in memory too
+    context = multiprocessing.get_context("fork" if forks else "spawn")
     start = with_venues(_start)
     pool = ProcessPoolExecutor(processes - 1, context, initializer=start, initargs=(cases,))
     # Threads hand over one task at a time, so that any other can still be taken back.
@@ -47,16 +51,31 @@ def parts_in_processes(
         return pool.submit(_part, *task, spelling).result()
 
     try:
-        with _interrupts_held():
+        with _interrupts_held(), warnings.catch_warnings():
+            # From 3.12 Python counts the allocator's thread against a fork.
+            warnings.filterwarnings("ignore", ".* is multi-threaded", DeprecationWarning)
             for _ in range(processes - 1):
-                pool.submit(int)  # starts a worker, which imports while the smiles are fitted
-        _fill_cache(cases)
+                pool.submit(int)  # starts a worker
+        if not forks:
+            _fill_cache(cases)  # while the workers import
         order = sorted(range(len(tasks)), key=lambda i: (tasks[i][0].name not in _SLOWEST, -i))
         futures = {i: relay.submit(elsewhere, tasks[i]) for i in order}
         yield from _shared(cases, tasks, [futures[i] for i in range(len(tasks))])
     finally:
         relay.shutdown(wait=False, cancel_futures=True)
         pool.shutdown(cancel_futures=True)
+
+
+def _can_fork() -> bool:
+    """Whether Linux lists no other thread, whose locks a copy of this process could wait on.
+
+    That holds for the command line. Arrow's allocator has a thread, but guards against a fork.
+    """
+    try:
+        threads = [file.read_bytes() for file in Path("/proc/self/task").glob("*/comm")]
+    except OSError:
+        return False
+    return sum(not name.startswith(b"jemalloc") for name in threads) == 1
 
 
 def _fill_cache(cases: Sequence[StoredInputs]) -> None:
@@ -110,6 +129,7 @@ def _start(cases: Sequence[StoredInputs]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
     warnings.simplefilter("ignore", HindvolWarning)
     _cases[:] = cases
+    gc.freeze()  # looking for cycles among the modules is in vain, and copies a fork's memory
 
 
 def _part(section: Section, number: int, spelling: Spelling) -> tuple[ReportPart, set[str]]:

@@ -14,6 +14,8 @@ from tests.data.downloads.cboe_server import EXPIRING, cboe_server
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs process groups")
 
+ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1"}
+
 # Each process loads this first. It stops where it is told to, and says so on standard output.
 PAUSE = """
 import os, sys, time
@@ -37,7 +39,7 @@ def start(folder, *arguments):
         [sys.executable, "-m", "hindvol", *map(str, arguments), "--store", folder / "store"],
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(paths), "HINDVOL_DEBUG": ""},
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(paths), "HINDVOL_DEBUG": ""} | ONE_THREAD,
         start_new_session=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
@@ -62,11 +64,30 @@ def test_during_the_imports(tmp_path, module):
     assert_ends_with_one_line(process)
 
 
-def test_while_a_reports_workers_start(tmp_path):
+# A process that has another thread spawns its workers.
+WHILE_SPAWNING = PAUSE.format(module="numpy", condition="'--multiprocessing-fork' in sys.orig_argv")
+WHILE_SPAWNING += """
+import threading
+threading.Thread(target=time.sleep, args=[60], daemon=True).start()
+"""
+WHILE_FORKING = PAUSE.format(module="a fork", condition=True)
+WHILE_FORKING += """
+os.register_at_fork(after_in_child=lambda: pause("import", ["a fork"]))
+"""
+only_linux = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+
+
+@pytest.mark.parametrize(
+    "program",
+    [
+        pytest.param(WHILE_SPAWNING, id="spawn"),
+        pytest.param(WHILE_FORKING, id="fork", marks=only_linux),
+    ],
+)
+def test_while_a_reports_workers_start(tmp_path, program):
     light = "simulate --years 1 --tables prices,vs_curves --store"
     assert invoke(light, tmp_path / "store").exit_code == 0
-    in_worker = "'--multiprocessing-fork' in sys.orig_argv"
-    (tmp_path / "sitecustomize.py").write_text(PAUSE.format(module="numpy", condition=in_worker))
+    (tmp_path / "sitecustomize.py").write_text(program)
     process = start(tmp_path, "report", "SIM", "-o", tmp_path / "page.html")
     assert process.stdout.readline() == b"paused\n"
     assert_ends_with_one_line(process)

@@ -21,6 +21,7 @@ from hindvol.data.store.parquet import decode
 
 # Below this many rows a file is read faster than it is handed to a thread.
 _MIN_ROWS_PER_THREAD = 2_000
+_MAX_ROWS_ON_ONE_THREAD = 1_000_000
 # A report reads years of closes and days of thin chains many times, and for so small a file the
 # cost is all in opening it. Its bytes are the key, so it is still read and checked every time.
 _MAX_ROWS_KEPT = 300
@@ -141,7 +142,8 @@ def readers(partitions: Sequence[Partition]) -> int | None:
 
 
 def as_frame(rows: pa.Table) -> pd.DataFrame:
-    return rows.to_pandas(date_as_object=False)
+    # Arrow's threads would cost a small table more than they save, and they never end.
+    return rows.to_pandas(date_as_object=False, use_threads=len(rows) > _MAX_ROWS_ON_ONE_THREAD)
 
 
 def checked_columns(table: str, columns: Sequence[str] | None) -> list[str]:

@@ -94,5 +94,8 @@ def run() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
     # At Python's default, a tenth of a backtest goes on looking for cycles among its records.
-    gc.set_threshold(100_000)
+    gc.set_threshold(1_000_000)
+    # Once a block this large has been freed, the C library keeps the memory of smaller arrays for
+    # the next. Until then it returns each to the system, which must clear it again.
+    bytes(30_000_000)
     app(prog_name="hindvol")

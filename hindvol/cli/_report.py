@@ -1,6 +1,8 @@
 """The report and demo commands."""
 
+import atexit
 import dataclasses
+import gc
 from pathlib import Path
 from typing import Any
 
@@ -134,6 +136,7 @@ def _changed(case: "hindvol.reports.Case", changes: dict[str, Any]) -> "hindvol.
 def _show(result: "hindvol.reports.Report", page: Path, as_json: bool) -> None:
     from hindvol.reports.render.text import report_text
 
+    atexit.register(gc.freeze)  # or Python would search all its objects for cycles as it ends
     if as_json:
         print_json(result)
     else:

@@ -17,6 +17,7 @@ _drawing = threading.Lock()
 
 def png(figure: "Figure", *, is_simulated: bool = False) -> bytes:
     """The figure as a PNG. One of simulated data says so, wherever the image ends up."""
+    from matplotlib import rc_context
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from PIL import Image
 
@@ -26,7 +27,8 @@ def png(figure: "Figure", *, is_simulated: bool = False) -> bytes:
         figure.supxlabel("Simulated data", x=0.99, ha="right", fontsize=8, color="#666666")
     figure.set_dpi(_DOTS_PER_INCH)
     size = FigureCanvasAgg(figure).get_width_height()
-    with _drawing, warnings.catch_warnings():
+    # Fitting each letter to the pixels is slow, and is lost when a browser scales the image.
+    with _drawing, warnings.catch_warnings(), rc_context({"text.hinting": "no_hinting"}):
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a symbol in another script
         renderer = _renderer(*size)
         renderer.clear()

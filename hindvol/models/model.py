@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import importlib
+import operator
 import pkgutil
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
@@ -549,7 +550,7 @@ class Model(ABC):
 
 def sum_products(first: Iterable[Any], second: Iterable[Any]) -> Any:
     """A sum of products over the factors."""
-    return sum(a * b for a, b in zip(first, second, strict=True))
+    return functools.reduce(operator.add, (a * b for a, b in zip(first, second, strict=True)))
 
 
 def _square_table(values: Array, maturities: Array) -> pd.DataFrame:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hindvol._core.errors import InsufficientDataError
+from hindvol._core.memo import remembered
 from hindvol._core.remarks import Remark, note, setting, warning
 from hindvol._core.wording import listing
 from hindvol.surface._groups import Groups
@@ -58,6 +59,7 @@ def curve_histories(curves: pd.DataFrame) -> Histories:
     return Histories(frames, [*_left_out(usable, "variances"), *layout.notes])
 
 
+@remembered
 def grid_histories(grid: pd.DataFrame, wings: Wings) -> Histories:
     """ATM vol, skew and curvature of a sorted table of vols, and VS rates where it allows."""
     usable = (grid["vol"] > 0) & (grid["moneyness"] > 0)

@@ -123,7 +123,7 @@ def finish_interrupted_commit(root: Path) -> None:
 def versions_of(root: Path, path: PurePath) -> Iterator[bytes]:
     """The contents that a store's file has, newest first: at most two, during a commit."""
     # A file moves from the first place to the second, so in this order it cannot be missed.
-    for file in (root / COMMITTED / path, root / path):
+    for file in (root.joinpath(COMMITTED, path), root / path):
         try:
             yield file.read_bytes()
         except (FileNotFoundError, NotADirectoryError):

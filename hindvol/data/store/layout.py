@@ -3,6 +3,7 @@
 Paths are always worked out from names, never read from a file, so none can leave the store.
 """
 
+import functools
 import hashlib
 import re
 from pathlib import PurePath
@@ -90,6 +91,7 @@ def period_unit(table: str) -> str:
     return "D" if table == "quotes" else "Y"
 
 
+@functools.lru_cache(maxsize=4096)
 def partition_path(series: StoredSeries, period: str) -> PurePath:
     """The file of a period, which is a year (``2019``) or a day (``2019-04-25``)."""
     folder = PurePath(series.table, folder_name(series.symbol), folder_name(series.source))

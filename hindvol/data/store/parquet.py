@@ -37,17 +37,20 @@ def encode(series: StoredSeries, rows: pa.Table) -> bytes:
 def decode(table: str, content: bytes, columns: Sequence[str] | None = None) -> pa.Table:
     """The canonical columns of a file, or some of them."""
     names = TABLES[table].schema.names if columns is None else list(columns)
+    # ParquetFile, which wraps this reader, would take half as long again over a thin chain.
+    file = pq.ParquetReader()
     # The bytes are in memory, so reading ahead would only hand them to another thread and back.
-    file = pq.ParquetFile(pa.BufferReader(content), pre_buffer=False)
-    held = set(file.schema_arrow.names)
-    rows = file.read([name for name in names if name in held], use_threads=False)
+    file.open(pa.BufferReader(content), pre_buffer=False)
+    places = [place for place, name in enumerate(file.schema_arrow.names) if name in names]
+    rows = file.read_all(places, use_threads=False)
     return with_optional_columns(table, rows).select(names).replace_schema_metadata()
 
 
 def with_optional_columns(table: str, rows: pa.Table) -> pa.Table:
     """The rows, with nulls for each optional column that they lack."""
-    for field in TABLES[table].schema:
-        if field.name in _OPTIONAL_COLUMNS.get(table, ()) and field.name not in rows.schema.names:
+    for name in _OPTIONAL_COLUMNS.get(table, ()):
+        if name not in rows.schema.names:
+            field = TABLES[table].schema.field(name)
             rows = rows.append_column(field, pa.nulls(len(rows), field.type))
     return rows
 

@@ -29,7 +29,7 @@ def mean_decay(x: ArrayLike) -> Array:
     1.0
     """
     # SciPy's exprel is five times slower on long arrays.
-    exponent = np.where(np.equal(x, 0), -_TINY, np.negative(x, dtype=float))
+    exponent = np.subtract(-_TINY, x, dtype=float)
     return np.expm1(exponent) / exponent
 
 

@@ -78,12 +78,12 @@ def columns(
         if name in ends and set(ends) <= set(frame):
             if name == ends[0]:
                 suffix = suffixes.get(name) or suffixes.get(previous, "")
-                spans = _numbers(frame[ends], suffix, aligned)
+                spans = _numbers([frame[end] for end in ends], suffix, aligned)
                 shown.append(Column(INTERVAL, [_span(*row) for row in spans], "number"))
             continue
         previous, values = name, frame[name]
         if pd.api.types.is_float_dtype(values):
-            cells = [cell for (cell,) in _numbers(frame[[name]], suffixes.get(name, ""), aligned)]
+            cells = [cell for (cell,) in _numbers([values], suffixes.get(name, ""), aligned)]
         else:
             cells = list(map(_text, values))
         if position < index_count and name not in (*_USERS_TEXT, *verbatim):
@@ -92,9 +92,10 @@ def columns(
     return shown
 
 
-def _numbers(values: pd.DataFrame, suffix: str, aligned: bool) -> list[list[str]]:
+def _numbers(values: list[pd.Series], suffix: str, aligned: bool) -> list[list[str]]:
     """Rows of numbers. Those of a row share their decimals, or all do if ``aligned``."""
-    rows = values.to_numpy(dtype=float, na_value=np.nan) * (100 if suffix else 1)
+    rows = np.column_stack([one.to_numpy(dtype=float, na_value=np.nan) for one in values])
+    rows *= 100 if suffix else 1
     sizes = np.fmax.reduce(np.where(np.isfinite(rows), np.abs(rows), np.nan), axis=1)
     if aligned and np.isfinite(sizes).any():
         sizes[:] = np.nanmedian(sizes)

@@ -1,5 +1,6 @@
 from .calibration.calibrate import Calibration as Calibration
 from .calibration.calibrate import calibrate as calibrate
+from .calibration.calibrate import calibrated_parameters as calibrated_parameters
 from .calibration.ranking import ModelRanking as ModelRanking
 from .calibration.ranking import rank_models as rank_models
 from .calibration.rolling import RollingCalibration as RollingCalibration

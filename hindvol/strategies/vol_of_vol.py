@@ -14,11 +14,11 @@ import pandas as pd
 
 from hindvol import InsufficientDataError
 from hindvol.backtest import AsOf
-from hindvol.estimators import calibrate
+from hindvol.estimators import calibrated_parameters
 from hindvol.models import VIX_WINDOW, TwoFactor
 from hindvol.strategies.vix_vs.replication import MIN_STRIKES, Strip
 from hindvol.surface import log_strip
-from hindvol.toolkit import TRADING_DAYS, Array, check_choice, silenced
+from hindvol.toolkit import TRADING_DAYS, Array, check_choice
 
 VIX_OPTIONS, VVIX, EARLIER_DAYS = SOURCES = ("VIX options", "VVIX", "earlier days")
 
@@ -271,10 +271,8 @@ def _parameters(
     # the years in which it is significant and those in which it is not.
     treatments: tuple[Any, ...] = ("corrected", "auto") if len(curves) > TRADING_DAYS else ("auto",)
     for noise in treatments:
-        # Warnings concern single parameters and their intervals, on which no price here rests.
-        with suppress(InsufficientDataError), silenced():
-            fit = calibrate("two-factor", curves, fixed=fixed, draws=0, spot=spot, noise=noise)
-            return fit.params
+        with suppress(InsufficientDataError):
+            return calibrated_parameters("two-factor", curves, fixed=fixed, spot=spot, noise=noise)
     return None
 
 

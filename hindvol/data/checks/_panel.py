@@ -144,7 +144,12 @@ def _read_chain(partition: Partition) -> tuple[dict[str, float], _ByContract, _B
 
 def _repeated_share(today: _ByContract, before: _ByContract) -> float:
     """The share of the contracts listed on both days whose values are identical."""
-    _, here, there = np.intersect1d(today.contracts, before.contracts, return_indices=True)
-    if len(here) < _MIN_CONTRACTS:
+    if not len(before.contracts):
         return np.nan
-    return float((today.values[here] == before.values[there]).all(axis=1).mean())
+    order = np.argsort(before.contracts, kind="stable")
+    there = order.take(before.contracts[order].searchsorted(today.contracts), mode="clip")
+    is_on_both = before.contracts[there] == today.contracts
+    if (count := np.count_nonzero(is_on_both)) < _MIN_CONTRACTS:
+        return np.nan
+    is_same = (today.values == before.values[there]).all(axis=1)
+    return np.count_nonzero(is_same & is_on_both) / count

@@ -8,6 +8,8 @@ effects that they leave out are linear in the flat-curve loadings, so one matrix
   instantaneous formula gives, which to first order is what moving the kernel out by δ/4 does.
 """
 
+import functools
+
 import numpy as np
 
 from hindvol._core.types import Array
@@ -28,16 +30,18 @@ def daily_weights(moves: Moves) -> Array:
     """For each change, the map from flat-curve d ln V at ``shifted_maturities`` to its d ln V."""
     shifted, size = shifted_maturities(moves), len(moves.maturities)
     to_integrals = np.column_stack([np.full(size, -shifted[0]), np.diag(shifted[1:])])
-    overlaps = _overlaps(moves.maturities) @ to_integrals
+    overlaps = _overlaps(tuple(moves.maturities)) @ to_integrals
     totals = np.sqrt(moves.before * moves.after) * moves.maturities
     return np.tensordot(totals, overlaps, axes=(1, 1)) / totals[:, :, None]
 
 
-def _overlaps(years: Array) -> Array:
+@functools.lru_cache(maxsize=32)
+def _overlaps(maturities: tuple[float, ...]) -> Array:
     """G with ∫ f g over [0, T_j] ≈ Σ G[j, a, b] F_a G_b, for the integrals F, G of f, g to each T.
 
     Between two maturities, it is the product of the means plus the covariance of two splines.
     """
+    years = np.array(maturities)
     spans = np.diff(years, prepend=0)
     means = (np.eye(len(years)) - np.eye(len(years), k=-1)) / spans[:, None]
     slopes = spline_densities(years, years[:, None] + spans[:, None] * (_NODES - 1) / 2)

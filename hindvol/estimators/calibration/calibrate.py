@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from hindvol._core.errors import InsufficientDataError
+from hindvol._core.errors import InsufficientDataError, silenced
 from hindvol._core.remarks import note
 from hindvol._core.types import Array
 from hindvol._stats.bootstrap import FIT_DRAWS, SEED, Draws, Interval, bootstrap
@@ -263,6 +263,40 @@ def calibrate(
     )
     on_noise = found.warnings(moves) + warn(driven, "noise-driven", text, parameters=driven)
     return _with_warnings(true, moves, curve, driven, on_noise)
+
+
+def calibrated_parameters(
+    model: str | type[Model],
+    vs_variance: pd.DataFrame,
+    *,
+    fixed: Fixed | None = None,
+    noise: Noise = "auto",
+    spot: pd.Series | None = None,
+) -> pd.Series:
+    """The ``params`` of `calibrate` alone, for a strategy that refits as it goes.
+
+    It is quickest with ``noise="corrected"``, which needs no interval to choose the treatment.
+
+    Parameters
+    ----------
+    model, vs_variance, fixed, noise, spot
+        As for `calibrate`.
+
+    Returns
+    -------
+    pandas.Series
+        By name. Nothing says which of them the data identifies, and no warning is issued.
+    """
+    with silenced():
+        if noise != "corrected":
+            return calibrate(
+                model, vs_variance, fixed=fixed, draws=0, noise=noise, spot=spot
+            ).params
+        space = Space.of(model, ("dynamics",), fixed)
+        needs = fit_needs(space, "covariances")
+        curves = read_curves(vs_variance, None, "auto", "daily", MIN_COVERAGE, *needs)
+        moves = CurveNoise.of(curves, spot).corrected()
+        return _Minima.of(space, "covariances", "observed", moves).params
 
 
 def _outside(values: pd.Series, fit: Calibration) -> tuple[str, ...]:

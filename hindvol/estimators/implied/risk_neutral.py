@@ -303,10 +303,10 @@ def _vix_vols(
             raise InputError("vix_smiles must be the VIX's smiles, from load_chains.")
         slices = smiles.slices.query(f"maturity >= {_MIN_LIFE} and vs_variance > 0")
         # The log of a VIX vol is nearly a line in the root of its life.
-        slices = slices.assign(root=slices["maturity"] ** 0.5, log=np.log(slices["vs_variance"]))
+        root, log = slices["maturity"].to_numpy() ** 0.5, np.log(slices["vs_variance"].to_numpy())
         logs = {
-            date: np.interp(LIVES**0.5, day["root"], day["log"], np.nan, np.nan)
-            for date, day in slices.groupby("date")
+            date: np.interp(LIVES**0.5, root[rows], log[rows], np.nan, np.nan)
+            for date, rows in slices.groupby("date").indices.items()
         }
         frame = pd.DataFrame(list(logs.values()), pd.DatetimeIndex(list(logs)), LIVES, dtype=float)
         found["VIX options"] = np.exp(frame / 2)

@@ -10,6 +10,7 @@ import pandas as pd
 from hindvol._core.conventions import TRADING_DAYS
 from hindvol._core.errors import InsufficientDataError
 from hindvol._core.histories import as_history
+from hindvol._core.memo import remembered
 from hindvol._core.remarks import note
 from hindvol._core.settings import check_choice
 from hindvol._core.types import Array
@@ -198,6 +199,7 @@ def against_skew_curve(
     return replace(realized, implied=implied, difference=with_lasting_error(difference, error))
 
 
+@remembered
 def _fair_values(
     atm_vol: pd.DataFrame, skew: pd.DataFrame, step: float = 1 / TRADING_DAYS
 ) -> tuple[pd.DataFrame, pd.Series]:

@@ -7,6 +7,7 @@ or the spot. Only reversion beyond it counts as noise.
 """
 
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -66,18 +67,18 @@ class Separation:
     def is_measured(self) -> np.ndarray:
         return np.isfinite(self.changes).any(axis=0)
 
-    @property
+    @cached_property
     def squares(self) -> np.ndarray:
         """Terms whose mean is the true variance of each series."""
         every = np.arange(self.changes.shape[1])
         return self.products(every, every)
 
-    @property
+    @cached_property
     def share(self) -> np.ndarray:
         """Of each series' variance that is noise. Chance can put it outside 0 to 1."""
         return 1 - _ratio(column_means(self.squares), column_means(self.changes**2))
 
-    @property
+    @cached_property
     def is_noisy(self) -> np.ndarray:
         """Whether noise is evident, by series."""
         errors = np.where(self.doubt > 0, _ERRORS_BEYOND_DOUBT, ERRORS)
@@ -110,7 +111,7 @@ class Separation:
         reverts = falls_short(self.squares, (1 - MAX_REAL_SHARE / 2) * self.changes**2, 2.0)
         return (self.reference == "none") & reverts & ~self.is_noisy
 
-    @property
+    @cached_property
     def is_swamped(self) -> np.ndarray:
         """Whether noise is evident and leaves the true variance all but unknown."""
         true, raw = self.squares, self.changes**2

@@ -9,8 +9,9 @@ from scipy.optimize import differential_evolution
 
 from hindvol import InputError, InsufficientDataError, ReliabilityWarning
 from hindvol.data import simulate_market
-from hindvol.estimators import calibrate, variance_of_vs_variance
+from hindvol.estimators import calibrate, calibrated_parameters, variance_of_vs_variance
 from hindvol.models import Balland, Model, TwoFactor, model_class, model_names, parameter
+from hindvol.toolkit import silenced
 from tests.estimators.calibration.histories import TENORS, with_covariance
 from tests.estimators.real_files import spx_vs_variance
 
@@ -306,3 +307,13 @@ def test_differential_evolution_finds_nothing_better():
     peer = min(differential_evolution(error, bounds, seed=s, **options).fun for s in range(3))
     assert found.variance_error == pytest.approx(peer, rel=1e-4)
     assert peer > 0.01
+
+
+@pytest.mark.parametrize("noise", ["corrected", "auto"])
+def test_the_parameters_alone_are_those_of_the_whole_fit(market, noise):
+    curves = market.vs_variance.tail(500)
+    curves = curves * np.exp(np.random.default_rng(0).normal(0, 0.03, curves.shape))
+    options = {"fixed": {"factor_correlation": 0}, "noise": noise, "spot": market.spot}
+    with silenced():
+        whole = calibrate("two-factor", curves, draws=0, **options)
+    assert calibrated_parameters("two-factor", curves, **options).equals(whole.params)

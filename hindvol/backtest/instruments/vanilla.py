@@ -1,10 +1,11 @@
 """What listed and smile-priced options share: Greeks and P&L in the short lognormal model.
 
 The attribution is that of Bergomi, *Stochastic Volatility Modeling*, equation 9.28 and
-section 9.10.4.
+section 9.10.4. On a chain's smile, the vol of vol is that of its butterfly.
 """
 
 import dataclasses
+import functools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -22,8 +23,9 @@ from hindvol.backtest.instruments.base import (
     check_option,
 )
 from hindvol.backtest.market.as_of import AsOf, Moment, date_of, moment_label, spot_on
-from hindvol.backtest.market.fitted import FittedSmile, vol_at
+from hindvol.backtest.market.fitted import FittedSmile, variance_of_vol, vol_at
 from hindvol.backtest.market.fixings import Fixings
+from hindvol.models.pricing.butterfly import touching_parabola
 from hindvol.models.pricing.short_smile import ShortSmile, SmileGreeks, black_risks, black_value
 
 Curvature: TypeAlias = Literal["surface", "market", "bergomi"] | float
@@ -34,8 +36,6 @@ CROSS_GAMMA = "cross gamma/theta"
 ROLL_DOWN = "roll-down"
 REMARKING = "mark-to-market"
 BASIS = "forward and discount"
-# In standard deviations: the slope and curvature at a strike are taken this far to each side.
-_SHAPE_STEP = 0.25
 
 
 @dataclass(slots=True)
@@ -68,11 +68,8 @@ class OptionTerms:
         if (fitted := self.fitted) is None or fitted.is_parabola:
             return self.smile
         k = math.log(strike / self.forward)
-        step = _SHAPE_STEP * self.smile.atm_vol * math.sqrt(fitted.maturity)
-        low, vol, high = vol_at(fitted, k - step), vol_at(fitted, k), vol_at(fitted, k + step)
-        curvature = (high - 2 * vol + low) / step**2
-        skew = (high - low) / (2 * step) - curvature * k
-        return ShortSmile(vol - k * (skew + k * curvature / 2), skew, curvature)
+        deviation = self.smile.atm_vol * math.sqrt(fitted.maturity)
+        return touching_parabola(functools.partial(vol_at, fitted), k, deviation)
 
     def black_delta(self, strike: float, is_call: bool) -> float:
         """Black's ∂P/∂S at the smile's vol; NaN where that is not positive."""
@@ -153,10 +150,11 @@ class Vanilla(Instrument):
         # Zero, but for a quote that has no implied vol.
         old_residual = before.price - discount * greeks.price
         basis_move = new.forward - old.forward * (new.spot / old.spot)
+        vol_theta = self._vol_theta(old, greeks)
         return {
             DELTA: before.delta * (new.spot - old.spot),
             SPOT_GAMMA: discount * (greeks.gamma * move**2 / 2 + greeks.spot_theta * years),
-            VOL_GAMMA: discount * (greeks.volga * vol_move**2 / 2 + greeks.vol_theta * years),
+            VOL_GAMMA: discount * (greeks.volga * vol_move**2 / 2 + vol_theta * years),
             CROSS_GAMMA: discount * (greeks.vanna * move * vol_move + greeks.cross_theta * years),
             VEGA: before.vega * vol_move,
             ROLL_DOWN: roll_down,
@@ -169,7 +167,7 @@ class Vanilla(Instrument):
         weight = old.discount * (old.maturity - after.state.terms.maturity)
         return {
             "spot theta": weight * greeks.spot_theta,
-            "vol theta": weight * greeks.vol_theta,
+            "vol theta": weight * self._vol_theta(old, greeks),
             "cross theta": weight * greeks.cross_theta,
             "theta": weight * greeks.theta,
             # What multiplies (realized skew − implied skew) in equation 9.31.
@@ -178,6 +176,15 @@ class Vanilla(Instrument):
 
     def columns(self, market: AsOf) -> dict[str, Any]:
         return {**super().columns(market), "type": "call" if self.is_call else "put"}
+
+    def _vol_theta(self, terms: OptionTerms, greeks: SmileGreeks) -> float:
+        """What volga costs a year: at the ν of a chain's butterfly, else at that of (9.26)."""
+        fitted = terms.fitted
+        if fitted is None or fitted.is_parabola or self.greeks == "fixed-curvature":
+            return greeks.vol_theta
+        if math.isnan(variance := variance_of_vol(fitted)):
+            return greeks.vol_theta
+        return -variance * terms.smile.atm_vol**2 * greeks.volga / 2
 
     def _unaged(self, market: AsOf, life: float, terms: OptionTerms) -> OptionTerms | None:
         """Today's terms on the smile of an earlier day's life, if the option moves off it."""

@@ -1,6 +1,7 @@
 """One day's surface at any strike and remaining life, on plain floats for the daily loop."""
 
 import datetime as dt
+import functools
 import itertools
 import math
 from bisect import bisect_left
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from hindvol.backtest.market.curves import SmileQuotes, mixed
+from hindvol.models.pricing.butterfly import butterfly_variance
 from hindvol.models.pricing.short_smile import ShortSmile
 from hindvol.surface.chains.one_smile import OneSmile, SmileRows
 from hindvol.surface.chains.quotes import as_days
@@ -68,6 +70,7 @@ class FittedSmile:
     is_parabola: bool
     _expiries: tuple[tuple[float, _Expiry], ...] = ()
     _stretch: float = 1.0
+    _variance_of_vol: float | None = field(default=None, init=False, repr=False, compare=False)
 
     def vol(self, strike: float) -> float:
         """The implied vol at a strike. Far from the money a parabola can turn negative.
@@ -113,6 +116,15 @@ def vol_at(smile: FittedSmile, k: float) -> float:
         vol = expiry.smile.vol(k)
         variance += weight * vol * vol
     return math.sqrt(variance)
+
+
+def variance_of_vol(smile: FittedSmile) -> float:
+    """The ν² at which a smile's butterfly breaks even. All its options share it, so it is kept."""
+    variance = smile._variance_of_vol
+    if variance is None:
+        variance = butterfly_variance(smile.atm, functools.partial(vol_at, smile), smile.maturity)
+        object.__setattr__(smile, "_variance_of_vol", variance)
+    return variance
 
 
 @dataclass(slots=True)

@@ -87,7 +87,9 @@ class ShortSkew(Strategy):
     - ``carry`` has the total as carry (with roll-down), vega and mark-to-market, as in section
       9.10.4.
     - ``theta_split`` has theta as spot, vol and cross theta (9.32), and the part that is ``not
-      split``.
+      split``. On a chain's surface, the vol theta is at the vol of vol at which the day's
+      vega-neutral 10-delta butterfly breaks even, whatever the strikes held. A parabola, or
+      ``greeks="fixed-curvature"``, takes it from the curvature (9.26).
     - ``cross_gamma`` has that P&L beside (9.31), its break-even, and its daily correlation with the
       total less vega. Day by day, (9.31) is an identity. The prediction uses the sample's mean
       skews and the run's mean exposure, so it differs from the P&L when the exposure is larger on

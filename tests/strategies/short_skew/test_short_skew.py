@@ -229,6 +229,14 @@ def test_a_bad_setting_is_refused(setting):
         ShortSkew(**setting)
 
 
+def test_on_chains_the_vol_gamma_of_a_fair_market_pays_for_the_vol_theta():
+    strategy = ShortSkew(contracts="listed", put_strike=0.9, call_strike=1.03)
+    backtest = run(strategy, chain_market(simulate_market(2, model=SLOW, seed=1)))
+    sold = backtest.memo["vol theta"]
+    net = backtest.sources["vol gamma/theta"]
+    assert abs(net.sum()) < 2 * net.std() * len(net) ** 0.5 < 0.3 * sold.sum()
+
+
 def test_a_fair_market_pays_nothing():
     market = smile_market(simulate_market(24, maturities=("2w", "1m", "2m")))
     backtest = run(ShortSkew(), market)
@@ -363,12 +371,7 @@ def test_real_contracts_earn_the_same_on_the_surface_as_at_their_mids(real_run, 
     assert mids.review["marks"]["pnl"].sum() == pytest.approx(mids.total)
 
 
-RICH_WING = pytest.mark.xfail(
-    strict=True, reason="13% of the theta: the 90% put is dearer than the lognormal model has it"
-)
-
-
-@pytest.mark.parametrize("strikes", [(0.95, 1.05), pytest.param((0.9, 1.03), marks=RICH_WING)])
+@pytest.mark.parametrize("strikes", [(0.95, 1.05), (0.9, 1.03)])
 def test_real_contracts_leave_under_a_tenth_of_the_theta_unexplained(real_run, strikes):
     """Listed contracts of 2003 to 2012, rolled daily, before costs, in % of the put's notional.
 
@@ -380,7 +383,24 @@ def test_real_contracts_leave_under_a_tenth_of_the_theta_unexplained(real_run, s
         Sharpe ratio                                 0.87        0.84
         Smile options: total; Sharpe ratio           19.7; 1.08  12.8; 0.94
 
-    Bergomi too finds the split of (9.32) good only from 95% to 105%.
+    Bergomi too finds the split of (9.32) good only from 95% to 105%. Below is the unexplained part
+    in % of the theta, with ν from the curvature at the money (9.26) and from the butterfly. The
+    butterfly was chosen on the first two rows, for 2003 to 2007.
+
+                                    Curvature   Butterfly   2003–2007   2008–2012
+        95/105                      5.4         5.0         5.3         4.9
+        90/103                      13.2        9.2         13.6        6.9
+        97/103                      4.9         4.7         1.7         6.9
+        92/102                      11.6        7.3         12.1        4.5
+        90/107                      11.3        8.7         13.7        6.5
+        85/105                      13.4        9.2         5.2         10.8
+        85/105, three months        10.3        7.4
+        90/103, chains of 2019      5.1         0.4
+        95/105, closes of 2023–24   12.7        10.4
+        90/103, closes of 2023–24   29.1        23.2
+
+    On the same ATM terms, the lognormal model's exact short smile leaves 6% to 7% unsplit, since
+    (9.24) holds only as T → 0. Far puts are also dearer than any one ν makes them.
     """
     backtest = real_run(*strikes, "quotes-or-surface")
     assert abs(backtest.sources["unexplained"].sum()) < 0.1 * backtest.memo["theta"].sum()

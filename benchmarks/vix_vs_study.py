@@ -10,28 +10,37 @@ a spread of 2 points is planted. The count of packages in ten years follows in b
 Results on four histories a row, two of them with options, on seeds that played no part in choosing
 the rules. First the default rule, with each source of convexity:
 
-    Simulated market                  Options           VVIX              Earlier days
-    Fair, noise of a day              0.00 ± 0.00 (0)   −0.13 ± 0.27 (0)  −0.14 ± 0.27 (0)
-    Fair, 0.7 of the noise lasts      1.41 ± 3.49 (3)   1.04 ± 1.87 (2)   1.23 ± 2.02 (2)
-    Fair, 0.9 of the noise lasts      6.02 ± 4.62 (6)   4.84 ± 2.94 (5)   4.36 ± 2.73 (6)
-    2 points, 0.7 of the noise lasts  2.00 ± 0.15 (39)  1.94 ± 0.13 (39)  1.94 ± 0.14 (38)
+    Simulated market                   Options           VVIX              Earlier days
+    Fair, noise of a day               No trade          No trade          No trade
+    Fair, 0.7 of the noise lasts       No trade          No trade          No trade
+    Fair, 0.9 of the noise lasts       No trade          No trade          No trade
+    Fair, 0.97 of the noise lasts      No trade          No trade          No trade
+    Fair, 0.99 of the noise lasts      No trade          1.92 ± 2.04 (2)   1.55 ± 2.08 (2)
+    2 points, 0.7 of the noise lasts   2.00 ± 0.14 (39)  1.96 ± 0.13 (39)  1.97 ± 0.13 (38)
+    2 points, 0.97 of the noise lasts  1.88 ± 0.26 (40)  1.90 ± 0.18 (39)  1.92 ± 0.18 (38)
 
-Then other rules, on the VVIX:
+Twenty more histories a row on the VVIX traded one package at 0.9, two at 0.97 and none at 0.99,
+which brings that row to 0.3 ± 0.3. Then other rules, on the VVIX:
 
-    Simulated market                  VVIX, threshold=0.25  VVIX, signal_age=0  VVIX, lag=0
-    Fair, noise of a day              −1.86 ± 4.96 (49)     1.08 ± 5.64 (47)    74.32 ± 11.28 (47)
-    Fair, 0.7 of the noise lasts      5.31 ± 6.30 (73)      27.32 ± 7.00 (29)   42.13 ± 8.30 (29)
-    Fair, 0.9 of the noise lasts      21.94 ± 5.56 (69)     19.38 ± 6.18 (16)   19.39 ± 5.13 (16)
-    2 points, 0.7 of the noise lasts  1.94 ± 0.13 (39)      1.94 ± 0.18 (41)    1.98 ± 0.11 (41)
+    Simulated market                   threshold=0.25    signal_age=0        lag=0
+    Fair, noise of a day               −0.15 ± 0.21 (0)  1.49 ± 6.74 (59)    99.30 ± 13.64 (60)
+    Fair, 0.7 of the noise lasts       0.05 ± 2.09 (4)   61.47 ± 10.96 (57)  87.71 ± 12.47 (57)
+    Fair, 0.9 of the noise lasts       −0.05 ± 0.53 (1)  8.96 ± 7.52 (9)     10.13 ± 4.51 (9)
+    Fair, 0.97 of the noise lasts      0.67 ± 2.27 (14)  11.27 ± 5.26 (11)   13.76 ± 4.40 (11)
+    Fair, 0.99 of the noise lasts      7.55 ± 3.86 (16)  11.23 ± 4.91 (9)    12.00 ± 4.47 (9)
+    2 points, 0.7 of the noise lasts   1.96 ± 0.13 (39)  1.88 ± 0.19 (40)    1.95 ± 0.13 (40)
+    2 points, 0.97 of the noise lasts  1.90 ± 0.18 (39)  1.86 ± 0.23 (41)    1.90 ± 0.16 (41)
 
 The defaults seldom trade in a fair market, so the low threshold forces them to. A lag alone
-(signal_age=0) is enough only for noise of a day. Noise with a half-life of seven days, in the third
-row, still earns: the default signal is not old enough. On the same histories signal_age=21 earns
-nothing that can be told from zero.
+(signal_age=0) is enough only for noise of a day. No rule is proof against every error: one that
+never fades is a planted spread. At 0.99, a half-life of 69 days, the low threshold still earns.
+With no threshold at all, buying the VIX earns about 0.1 a package even on exact curves, and selling
+it loses as much or more, mostly in the day count.
 
 The real curves of 2004–2019 have errors of 2.5% at one month and 1.1% at six, from the reversal of
-their daily changes. The real spread's departures from its quarterly median have autocorrelations of
-0.6, 0.17 and 0 at 1, 5 and 10 days, which is nearest the second row.
+their daily changes. Part of their error lasts. On 1,171 days of 2004–2012, their forward vol less
+that of the listed expiries has a standard deviation of 0.6 points, and autocorrelations of 0.81,
+0.49, 0.33, 0.35 and 0.21 at 1, 5, 21, 63 and 126 days. That is why the signal spans a year.
 
 A spread of 2 in vol is worth about 2.1 a package, as a package is linear in variance. With futures
 alone nothing hedges the convexity: one package is off by about 0.8, so only a mean over many
@@ -68,7 +77,10 @@ MARKETS = {
     "Fair, noise of a day": (0.0, 0.0),
     "Fair, 0.7 of the noise lasts": (0.0, 0.7),
     "Fair, 0.9 of the noise lasts": (0.0, 0.9),
+    "Fair, 0.97 of the noise lasts": (0.0, 0.97),
+    "Fair, 0.99 of the noise lasts": (0.0, 0.99),
     "2 points, 0.7 of the noise lasts": (0.02, 0.7),
+    "2 points, 0.97 of the noise lasts": (0.02, 0.97),
 }
 RULES = {
     "options": (VixVsVs(convexity="options"), None),
@@ -94,6 +106,8 @@ def earnings(name: str, seed: int, years: float, options: bool) -> list[dict]:
 def cell(runs: pd.DataFrame, is_planted: bool, years: float) -> str:
     """Packages hold different futures, so their P&Ls are taken as independent."""
     pnl, decades = np.concatenate(runs["pnl"].tolist()), len(runs) * years / 10
+    if not len(pnl):
+        return "No trade"
     mean, error = pnl.sum() / decades, math.sqrt(pnl @ pnl) / decades
     if is_planted:
         mean, error = pnl.mean(), pnl.std(ddof=1) / math.sqrt(len(pnl))
@@ -107,7 +121,7 @@ def main() -> None:
     parser.add_argument("--histories", type=int, default=4, help="for each market")
     parser.add_argument("--with-options", type=int, default=2, help="of those, which are slower")
     parser.add_argument("--years", type=float, default=10)
-    parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--first-seed", type=int, default=2000)
     parser.add_argument("--rows", type=int, nargs="+", default=range(len(MARKETS)), help="from 0")
     given = parser.parse_args()
     warnings.simplefilter("ignore", HindvolWarning)

@@ -4,6 +4,7 @@ import dataclasses
 import datetime as dt
 import math
 import statistics
+from bisect import bisect_left, bisect_right
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -31,7 +32,8 @@ from hindvol.toolkit import check_choice
 
 # A gap in the options' data shorter than this is no reason to fall back on a given model.
 _OPTIONS_MEMORY = 21
-_SIGNAL_AGE = 5
+# The signal is the median spread from a month ago back to a year ago.
+_SIGNAL_AGE, _SIGNAL_SPAN = 21, 12
 # A median of fewer spreads is at the mercy of one bad print.
 _MIN_SPREADS = 3
 
@@ -70,9 +72,9 @@ class VixVsVs(Strategy):
     cover : float
         A super-replication holds for settlements up to this multiple of the future.
     signal_age : int, optional
-        Entries and exits follow the median spread of one to three times this many sessions ago,
-        which shares no passing noise with the price traded. 0 follows today's spread. By default
-        5, or 0 in a run with no lag.
+        Entries and exits follow the median spread of one to twelve times this many sessions ago.
+        0 follows today's spread. By default 21, or 0 in a run with no lag. Lower it only for a
+        curve whose errors are gone within that many sessions, since the rest is booked as a gain.
     spike : float or None
         No VS trades on a day when one maturity's vol has moved by more than this share against its
         neighbours'. None trades on any curve.
@@ -93,9 +95,13 @@ class VixVsVs(Strategy):
     ``"two-factor"`` is Bergomi's Set II. Under ``"auto"``, a model is not used within 21 sessions
     of a day with options. With no VVIX, nothing trades before the first fit, after 63 days.
 
-    **Signals.** The median spread needs three quoted days. A month's offset is known in advance,
-    and is ordered so as to trade on its future's expiry. With ``signal_age=0`` it waits for the lag
-    like any order. A run with no lag gives the default's total beside its own.
+    **Signals.** On a curve, an error looks just like a true spread that lasts as long. An error of
+    days or weeks is gone before the signal is traded, and one of months is outvoted in the year's
+    median. So the default misses a true spread of under half a year, and can trade one that has
+    closed. It starts on three quoted days, and an exit reads only the days since its entry. A
+    month's offset is known in advance, and is ordered so as to trade on its future's expiry. With
+    ``signal_age=0`` it waits for the lag like any order. A run with no lag gives the default's
+    total beside its own.
 
     **Spikes.** A maturity's bump is the log of its vol over the line through its neighbours', in ln
     T. A spike is a bump more than ``spike`` from its median over the 63 earlier days, of which
@@ -238,11 +244,12 @@ class VixVsVs(Strategy):
         age = self._age(book)
         if age == 0:
             return spread
-        spreads = book.memory.setdefault("spreads", {}).setdefault(name, {})
+        sessions, spreads = book.memory.setdefault("spreads", {}).setdefault(name, ([], []))
         if not math.isnan(spread):
-            spreads[market.session] = spread
-        sessions = range(market.session - 3 * age, market.session - age + 1)
-        known = [spreads[session] for session in sessions if session in spreads]
+            sessions.append(market.session)
+            spreads.append(spread)
+        first = bisect_left(sessions, market.session - _SIGNAL_SPAN * age)
+        known = spreads[first : bisect_right(sessions, market.session - age)]
         return statistics.median(known) if len(known) >= _MIN_SPREADS else math.nan
 
     def _open(self, market: AsOf, book: Book, quote: GroupQuote, signal: float) -> list[Trade]:
@@ -251,7 +258,8 @@ class VixVsVs(Strategy):
             return []
         months, sell = quote.months, signal > 0
         if not abs(signal) > self.threshold or self.side == ("buy" if sell else "sell"):
-            book.skip("the mid spread was within the threshold, or on the side not traded")
+            spread = "median spread of earlier days" if self._age(book) else "mid spread"
+            book.skip(f"the {spread} was within the threshold, or on the side not traded")
             return []
         replications = quote.replicate(sell, self.cover, abs(signal) - self.threshold)
         if replications is None:

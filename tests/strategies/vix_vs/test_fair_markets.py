@@ -11,7 +11,7 @@ from hindvol.reports import Case, Study, build_report
 from hindvol.strategies import VixVsVs
 from hindvol.surface import build_smiles
 from hindvol.toolkit import with_code
-from tests.strategies.vix_vs.markets import noisy_market
+from tests.strategies.vix_vs.markets import MATURITIES, noisy_market
 from tests.strategies.vix_vs.test_vix_vs import DAYS, NO_CONVEXITY, still_market
 
 AT_MID = Costs(quoted=False)
@@ -33,11 +33,32 @@ def t_value(pnl):
 def test_noise_earns_nothing_unless_todays_spread_is_traded(lasting):
     market = noisy_market(8, 1, 0.0, lasting)
     terms = {"threshold": 0.2, "model": TRUE_MODEL}
-    pnl = finished(VixVsVs(**terms), market)
-    assert len(pnl) > 25 and abs(t_value(pnl)) < 2
+    # The default's signal seldom reaches any threshold, so it is forced to trade. Held to
+    # settlement, no two packages trade on one day's noise, and their P&Ls are independent.
+    forced = VixVsVs(threshold=0, unwind="settlement", model=TRUE_MODEL)
+    others = [noisy_market(8, seed, 0.0, lasting) for seed in (2, 3)]
+    pnl = pd.concat(finished(forced, history) for history in (market, *others))
+    assert len(pnl) > 75 and abs(t_value(pnl)) < 2
     assert t_value(finished(VixVsVs(**terms), market, lag=0)) > 4
     if lasting:
         assert t_value(finished(VixVsVs(signal_age=0, **terms), market)) > 3
+
+
+def test_noise_that_lasts_for_weeks_earns_nothing_unless_the_signal_is_young():
+    market = noisy_market(10, 11, 0.0, 0.9)
+    terms = {"threshold": 0, "futures": 1, "model": TRUE_MODEL}
+    pnl = finished(VixVsVs(**terms), market)
+    assert len(pnl) > 50 and abs(t_value(pnl)) < 2
+    assert t_value(finished(VixVsVs(signal_age=0, **terms), market)) > 3
+
+
+def test_an_error_of_the_curve_that_lasts_four_months_is_not_traded():
+    simulated = simulate_market(2, seed=12, maturities=MATURITIES)
+    curves = simulated.vs_variance.copy()
+    curves.iloc[300:384] *= 0.9**2
+    market = Market(simulated.spot, vs_variance=curves, vix_futures=simulated.table("vix_futures"))
+    assert run(VixVsVs(model=TRUE_MODEL), market, explain=False).trades.empty
+    assert finished(VixVsVs(model=TRUE_MODEL, signal_age=2), market).sum() > 0.5
 
 
 @pytest.mark.parametrize("convexity", ["vvix", "model"])

@@ -23,9 +23,10 @@ finite maturity. The target of the total is 0 ± 0.04 in a fair market, and 0.2 
     Fair, thin  60     Parabolas, 2w, default      0.028 ± 0.027   0.104 ± 0.012  0.018 ± 0.012
     Slow        120    Parabolas, 2w, default      0.189 ± 0.031   0.181 ± 0.021  0.173 ± 0.021
 
-On chains the default is two and a half standard errors above zero, and the listed contracts at the
-simulator's own mids, on the same paths, are two. Those mids are the model's prices only to order
-two in vol of vol. The thin market's errors rest on six histories, and are rough.
+The fair rows lie above zero because the simulator's smiles are the model's only to order two in
+vol of vol. Its own prices pay 0.026 (short_skew_expected.py), and every row on chains is within its
+error of that. Another 240 years, from seed 5000, give the default 0.023 ± 0.025. The thin market's
+errors rest on six histories, and are rough.
 """
 
 import argparse

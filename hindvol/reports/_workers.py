@@ -10,7 +10,7 @@ import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -24,8 +24,10 @@ from hindvol.reports._content import ReportPart
 from hindvol.reports._inputs import StoredInputs
 from hindvol.reports.sections import Section, build_part
 
-_SLOWEST = ("vega-hedge", "vix-vs")
-"""Sections that start first, so that no process is left with one at the end."""
+# Slow sections start first, so that no process is left with one at the end. This process needs
+# statsmodels in any case, so it also takes the section that loads it.
+_FIRST_ELSEWHERE = ("vega-hedge", "vix-vs", "quality")
+_FIRST_HERE = ("calibration", "level", "factors", "vix")
 _cases: list[StoredInputs] = []
 """In a worker: kept between its tasks, so that it loads each history once."""
 
@@ -35,12 +37,12 @@ def parts_in_processes(
 ) -> Iterator[ReportPart]:
     """For each section, the part of each case.
 
-    This process is one of those that work. It goes through the parts from the first, and the
-    others from the last, so that neighbours, which use the same histories, share a process.
+    This process is one of those that work. It takes the parts from one end of a queue, and the
+    others from the other, so that neighbours, which use the same histories, share a process.
     """
     tasks = [(section, number) for section in sections for number in range(len(cases))]
     if forks := _can_fork():
-        _fill_cache(cases)  # first, so that the workers have it in memory too
+        _fill_cache_in_two(cases, processes)  # first, so that the workers have it in memory too
     context = multiprocessing.get_context("fork" if forks else "spawn")
     start = with_venues(_start)
     pool = ProcessPoolExecutor(processes - 1, context, initializer=start, initargs=(cases,))
@@ -51,19 +53,25 @@ def parts_in_processes(
         return pool.submit(_part, *task, spelling).result()
 
     try:
-        with _interrupts_held(), warnings.catch_warnings():
-            # From 3.12 Python counts the allocator's thread against a fork.
-            warnings.filterwarnings("ignore", ".* is multi-threaded", DeprecationWarning)
+        with _starting_processes():
             for _ in range(processes - 1):
                 pool.submit(int)  # starts a worker
         if not forks:
-            _fill_cache(cases)  # while the workers import
-        order = sorted(range(len(tasks)), key=lambda i: (tasks[i][0].name not in _SLOWEST, -i))
-        futures = {i: relay.submit(elsewhere, tasks[i]) for i in order}
-        yield from _shared(cases, tasks, [futures[i] for i in range(len(tasks))])
+            _fill_cache(cases, "chains", "vix_smiles")  # while the workers import
+        futures = {i: relay.submit(elsewhere, tasks[i]) for i in _queue(tasks)}
+        yield from _shared(cases, tasks, futures)
     finally:
         relay.shutdown(wait=False, cancel_futures=True)
         pool.shutdown(cancel_futures=True)
+
+
+def _queue(tasks: Sequence[tuple[Section, int]]) -> list[int]:
+    """The tasks' numbers, in the order in which workers take them."""
+    names = [section.name for section, _ in tasks]
+    first = [i for i, name in enumerate(names) if name in _FIRST_ELSEWHERE]
+    last = [i for i, name in enumerate(names) if name in _FIRST_HERE]
+    others = [i for i, name in enumerate(names) if name not in _FIRST_ELSEWHERE + _FIRST_HERE]
+    return [*first, *reversed(others), *last]
 
 
 def _can_fork() -> bool:
@@ -78,31 +86,58 @@ def _can_fork() -> bool:
     return sum(not name.startswith(b"jemalloc") for name in threads) == 1
 
 
-def _fill_cache(cases: Sequence[StoredInputs]) -> None:
+def _fill_cache(cases: Sequence[StoredInputs], *names: str) -> None:
     """Or several processes would fit the same days."""
     for inputs in cases:
-        for name in ("chains", "vix_smiles"):
+        for name in names:
             with suppress(InsufficientDataError):
                 getattr(inputs.with_store(inputs.store), name)
 
 
+def _fill_cache_in_two(cases: Sequence[StoredInputs], processes: int) -> None:
+    """A fork fits the index's chains meanwhile, as threads gain nothing on the VIX's thin ones."""
+
+    def fit_chains() -> None:
+        _start(cases)
+        # A section that needs the chains meets any error first-hand.
+        with suppress(Exception), serially() if processes == 2 else nullcontext():
+            _fill_cache(cases, "chains")
+
+    fitter = multiprocessing.get_context("fork").Process(target=fit_chains, daemon=True)
+    try:
+        with _starting_processes():
+            fitter.start()
+        _fill_cache(cases, "vix_smiles")
+        fitter.join()
+    finally:
+        if fitter.is_alive():
+            fitter.kill()
+
+
 def _shared(
-    cases: Sequence[StoredInputs], tasks: Sequence[tuple[Section, int]], futures: Sequence[Future]
+    cases: Sequence[StoredInputs], tasks: Sequence[tuple[Section, int]], futures: dict[int, Future]
 ) -> Iterator[ReportPart]:
     own: dict[int, ReportPart] = {}
+    from_the_end = reversed(futures)
     for i, (_, number) in enumerate(tasks):
-        # While a worker has the next part, get on with later ones.
-        for later in range(i, len(tasks)):
-            if futures[i].done():
-                break
-            if later not in own and futures[later].cancel():
-                own[later] = _drawn(tasks[later][0], cases[tasks[later][1]])
+        # Until the next part is ready, get on with others.
+        while not futures[i].done() and (other := next(from_the_end, None)) is not None:
+            if futures[other].cancel():
+                own[other] = _drawn(tasks[other][0], cases[tasks[other][1]])
         if i in own:
             yield own.pop(i)
         else:
             part, sources = futures[i].result()
             cases[number].used_sources |= sources
             yield part
+
+
+@contextmanager
+def _starting_processes() -> Iterator[None]:
+    with _interrupts_held(), warnings.catch_warnings():
+        # From 3.12 Python counts the allocator's thread against a fork.
+        warnings.filterwarnings("ignore", ".* is multi-threaded", DeprecationWarning)
+        yield
 
 
 @contextmanager

@@ -36,7 +36,7 @@ def test_it_writes_the_page_of_one_process(tmp_path, monkeypatch):
         check=True,
         env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
     )
-    assert done.stderr.count(b"forked\n") == 1
+    assert done.stderr.count(b"forked\n") == 2  # one to fit the smiles, and a worker
     monkeypatch.setattr(os, "sched_getaffinity", lambda process: {0})
     assert invoke(*command, "-o", tmp_path / "alone.html").exit_code == 0
     assert (tmp_path / "forked.html").read_bytes() == (tmp_path / "alone.html").read_bytes()

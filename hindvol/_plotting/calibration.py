@@ -84,7 +84,7 @@ def rolling_chart(params: pd.DataFrame, on_bound: pd.DataFrame, ax: Axes | None 
             axes.plot(values[on_bound[name]], "x", color=IMPLIED, label="On a bound")
             charts.legend(axes)
         if values.min() > 0 and values.max() > 30 * values.min():
-            axes.set_yscale("log")
+            charts.log_axis(axes)
         charts.date_axis(axes)
     return figure
 

@@ -123,6 +123,12 @@ def maturity_axis(axes: Axes, maturities: ArrayLike) -> None:
     axes.xaxis.set_minor_locator(ticker.NullLocator())
 
 
+def log_axis(axes: Axes) -> None:
+    """Make the y axis logarithmic, with plain numbers: powers of ten are slow to typeset."""
+    axes.set_yscale("log")
+    axes.yaxis.set_major_formatter(lambda value, _: np.format_float_positional(value, 12, trim="-"))
+
+
 def date_axis(axes: Axes) -> None:
     """Give the x axis short date labels that do not overlap."""
     locator = dates.AutoDateLocator(minticks=3, maxticks=8)

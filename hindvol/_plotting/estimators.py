@@ -137,7 +137,7 @@ def _draw_tail(axes: Axes, sizes: np.ndarray, fit: pd.Series) -> None:
     axes.text(
         0.98, 0.95, f"μ = {fit['estimate']:.2f}", transform=axes.transAxes, ha="right", va="top"
     )
-    axes.set_yscale("log")
+    charts.log_axis(axes)
     axes.set_ylim(0.1 / len(sizes), 1)
     axes.yaxis.set_minor_locator(ticker.NullLocator())
 

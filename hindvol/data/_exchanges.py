@@ -66,7 +66,7 @@ def sessions_around(code: str, first: np.datetime64, last: np.datetime64) -> Day
     """The sessions of whole decades that take in these days."""
     start, end = (int(str(day)[:3]) * 10 for day in (first, last))
     if code == NEW_YORK:  # asked for so often that one long span is cheaper
-        start, end = (1980, 2050) if start >= 1980 and end <= 2050 else (min(start, 1880), 2200)
+        start, end = 1980 if start >= 1980 else min(start, 1880), 2050 if end <= 2050 else 2200
     with _loading:
         return _sessions(code, start, end + 9)
 

@@ -68,8 +68,11 @@ def least_squares_index(ranked: RankedSizes) -> np.ndarray:
     cost = np.empty((len(node), table.shape[1]))
     # A row at a time, since the errors of all rows together do not fit the processor's cache.
     for row, at in enumerate(node):
-        errors = table[at] + shares[row, :, None] * rises[at] - ranked.log_survival[row, :, None]
-        cost[row] = ranked.weights[row] @ errors**2
+        errors = rises.take(at, axis=0)
+        errors *= shares[row, :, None]
+        errors += table.take(at, axis=0)
+        errors -= ranked.log_survival[row, :, None]
+        cost[row] = ranked.weights[row] @ np.square(errors, out=errors)
     return 2 + np.exp(np.interp(_least_place(cost), np.arange(cost.shape[1]), _LOG_EXCESS_INDEXES))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from hindvol._core.types import Array
 from hindvol.models.curve import VarianceCurve, VarianceWindow
-from hindvol.models.numerics.quadrature import NormalGrid, graded_rule, panel_rule
+from hindvol.models.numerics.quadrature import NormalGrid, Quadrature, graded_rule, panel_rule
 
 # Gauss-Hermite nodes on each of the leading principal components.
 _NODES_BY_COMPONENT = (24, 10, 6, 4)
@@ -37,7 +37,8 @@ class LognormalBasket:
         rule = panel_rule(np.union1d(np.linspace(window.start, window.end, panels + 1), breaks))
         rows, columns = np.triu_indices(len(rule.nodes))
         early, late = rule.nodes[rows], rule.nodes[columns]
-        lags = graded_rule(np.maximum(early - window.seen, 0), early)
+        by_node = graded_rule(np.maximum(rule.nodes - window.seen, 0), rule.nodes)
+        lags = Quadrature(by_node.nodes[rows], by_node.weights[rows])
         covariance = np.empty((len(rule.nodes),) * 2)
         covariance[rows, columns] = covariance[columns, rows] = lags.integrate(
             lag_covariance(lags.nodes, lags.nodes + (late - early)[:, None])

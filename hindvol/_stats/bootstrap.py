@@ -35,7 +35,7 @@ DRAWS = 499
 FIT_DRAWS = 300
 _MIN_DRAWS = 50
 SEED = 0
-_DRAWS_PER_TASK = 50
+_DRAWS_PER_TASK = 125
 _STRETCH_YEARS = 10 / 3
 _MIN_STRETCHES, _MAX_STRETCHES = 3, 8
 _SHIFTS_PER_STRETCH = 4
@@ -83,7 +83,10 @@ class Blocks:
         weights = np.ones(len(self)) if weights is None else weights
         sums, counts = weights @ self.sums, weights @ self.counts
         with np.errstate(invalid="ignore", divide="ignore"):
-            return (sums[..., None, :] - self.sums) / (counts[..., None, :] - self.counts)
+            # With each term's values next to each other in memory, NumPy's inner loops are long.
+            left = np.subtract(sums[..., None, :], self.sums, order="F")
+            left /= np.subtract(counts[..., None, :], self.counts, order="F")
+        return left
 
     def draw_weights(self, draws: int = DRAWS, seed: int = SEED) -> np.ndarray:
         """How often each resample holds each block, of shape (draws, blocks)."""

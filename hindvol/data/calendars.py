@@ -343,9 +343,11 @@ def _session_days(calendar: Calendar, first: np.datetime64, last: np.datetime64)
     if _is_exchange(name) and len(days):
         start, end = _exchanges.known_span(name)
         if (inside := (days >= start) & (days <= end)).any():
-            known = _exchanges.sessions_around(name, days[inside][0], days[inside][-1])
-            known = known[known.searchsorted(first) : known.searchsorted(last, "right")]
-            is_open[inside] = np.isin(days[inside].view("i8"), known.view("i8"))
+            start, end = days[inside][[0, -1]]
+            known = _exchanges.sessions_around(name, start, end)
+            known = known[known.searchsorted(start) : known.searchsorted(end, "right")]
+            is_open[inside] = False
+            is_open[(known - days[0]).astype(int)] = True
     return days[is_open]
 
 

@@ -38,7 +38,7 @@ class Pairs:
         """The correlation of each pair of different maturities."""
         inverse = 1 / np.sqrt(moments[..., : self.size])
         rows, columns = self.rows[self.size :], self.columns[self.size :]
-        return moments[..., self.size :] * inverse[..., rows] * inverse[..., columns]
+        return moments[..., self.size :] * inverse.take(rows, -1) * inverse.take(columns, -1)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

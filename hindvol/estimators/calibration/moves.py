@@ -22,6 +22,7 @@ from hindvol.estimators.sample import (
     PERIODS_PER_YEAR,
     Sample,
     Sampling,
+    count_table,
     joint_columns,
     left_out_note,
     pair_up,
@@ -129,11 +130,12 @@ class Curves:
             f"Uses the {whole.sum():,} {sample.sampling} changes from {previous[0]:%Y-%m-%d} to "
             f"{current[-1]:%Y-%m-%d} that have all of {listing(sample.columns[kept])}."
         )
-        left_out = sample.left_out.drop(columns=[MISSING, NON_POSITIVE], errors="ignore")
+        counts = zip(sample.left_out.columns, sample.left_out.to_numpy().T, strict=True)
+        left_out = {reason: n for reason, n in counts if reason not in (MISSING, NON_POSITIVE)}
         left_out["a maturity is missing or not positive"] = (~complete).sum()
         left_out[NO_NEIGHBOURS] = (complete & ~whole).sum()
         span = {"sampling": sample.sampling, "start": previous[0], "end": current[-1]}
-        lost = left_out_note(left_out.loc[:, left_out.any()])
+        lost = left_out_note(count_table(left_out, sample.columns))
         notes = [note("sample", period, **span), *lost, *notes]
         ends = previous, current, before[whole][:, kept], after[whole][:, kept]
         return Moves(

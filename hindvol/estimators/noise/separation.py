@@ -6,6 +6,7 @@ the moves that the series shares with a reference whose noise is not its own: di
 or the spot. Only reversion beyond it counts as noise.
 """
 
+from collections import defaultdict
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Literal
@@ -271,9 +272,12 @@ def _is_undone(values: np.ndarray) -> np.ndarray:
 def _error(terms: np.ndarray) -> np.ndarray:
     """Of each column's mean, by a jackknife over blocks of the rows that it has."""
     errors = np.full(terms.shape[1], np.nan)
-    for index, column in enumerate(terms.T):
-        if len(known := column[np.isfinite(column)]) > 1:
-            errors[index] = jackknife_error(Blocks.of(known).leave_one_out())[0]
+    is_known, alike = np.isfinite(terms.T), defaultdict(list)
+    for column, rows in enumerate(is_known):
+        alike[rows.tobytes()].append(column)
+    for columns in alike.values():
+        if len(known := terms[:, columns][is_known[columns[0]]]) > 1:
+            errors[columns] = jackknife_error(Blocks.of(known).leave_one_out())
     return errors
 
 

@@ -28,6 +28,8 @@ from hindvol.reports.sections import Section, build_part
 # statsmodels in any case, so it also takes the section that loads it.
 _FIRST_ELSEWHERE = ("vega-hedge", "vix-vs", "quality")
 _FIRST_HERE = ("calibration", "level", "factors", "vix")
+# Fewer are fitted in a second or two, and threads would add half to the processor time.
+_MIN_QUOTES_FOR_THREADS = 2_000_000
 _cases: list[StoredInputs] = []
 """In a worker: kept between its tasks, so that it loads each history once."""
 
@@ -42,7 +44,7 @@ def parts_in_processes(
     """
     tasks = [(section, number) for section in sections for number in range(len(cases))]
     if forks := _can_fork():
-        _fill_cache_in_two(cases, processes)  # first, so that the workers have it in memory too
+        _fill_cache_in_two(cases)  # first, so that the workers have it in memory too
     context = multiprocessing.get_context("fork" if forks else "spawn")
     start = with_venues(_start)
     pool = ProcessPoolExecutor(processes - 1, context, initializer=start, initargs=(cases,))
@@ -94,13 +96,16 @@ def _fill_cache(cases: Sequence[StoredInputs], *names: str) -> None:
                 getattr(inputs.with_store(inputs.store), name)
 
 
-def _fill_cache_in_two(cases: Sequence[StoredInputs], processes: int) -> None:
+def _fill_cache_in_two(cases: Sequence[StoredInputs]) -> None:
     """A fork fits the index's chains meanwhile, as threads gain nothing on the VIX's thin ones."""
+    quotes = sum(
+        case.catalog.loc[case.catalog["table"] == "quotes", "rows"].sum() for case in cases
+    )
 
     def fit_chains() -> None:
         _start(cases)
         # A section that needs the chains meets any error first-hand.
-        with suppress(Exception), serially() if processes == 2 else nullcontext():
+        with suppress(Exception), serially() if quotes < _MIN_QUOTES_FOR_THREADS else nullcontext():
             _fill_cache(cases, "chains")
 
     fitter = multiprocessing.get_context("fork").Process(target=fit_chains, daemon=True)

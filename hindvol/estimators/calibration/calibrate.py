@@ -279,8 +279,16 @@ def calibrated_parameters(
 
     Parameters
     ----------
-    model, vs_variance, fixed, noise, spot
+    model : str or type
+        A name such as ``"two-factor"``, or a subclass of ``Model``.
+    vs_variance : pandas.DataFrame
+        VS variances as decimals, by date and maturity.
+    fixed : mapping of str to float, optional
+        Values at which to hold parameters.
+    noise : {"auto", "raw", "corrected"}
         As for `calibrate`.
+    spot : pandas.Series, optional
+        Closing prices, which help to tell noise from real reversion.
 
     Returns
     -------

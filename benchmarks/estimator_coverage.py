@@ -54,25 +54,21 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from _expected import expected
 from _inputs import STUDY, ExactInputs
 from _study import AIM, TAIL_INDEX
+from _truths import MATURITIES, MONTH, QUARTER, THIN, YEAR, exponent, simulate, truths
 
 from hindvol import HindvolWarning
 from hindvol import estimators as est
 from hindvol._core.conventions import POINTS_95_105, tenor_label
 from hindvol.data import Store
-from hindvol.estimators.realized.spot_vol import ssr_weights
 from hindvol.estimators.reliability import MIN_YEARS_FOR_LONG_RUN
-from hindvol.models.numerics.quadrature import NormalGrid
 from hindvol.reports import CaseInputs, Comparison
 from hindvol.reports._inputs import StoredInputs
 from hindvol.reports._verdicts import allow_for_rows
 from hindvol.reports.sections import SECTIONS, build_part
-from hindvol.simulation import SimulatedMarket, simulate_market
+from hindvol.simulation import SimulatedMarket
 
-MATURITIES = (1 / 12, 1 / 6, 1 / 4, 1 / 2, 1.0)
-MONTH, QUARTER, YEAR = MATURITIES[::2]
 WITH_ROWS = ("variance", "vol-of-vol", "skew", "tails", "vix")
 WITH_ROWS += ("skew-swap", "vix-vol", "curvature", "vol-swap", "level")
 LONG_SEEDS, LONG_YEARS = range(900_000, 900_004), 150
@@ -108,49 +104,6 @@ MARKETS = (
     Market(2, TAIL_INDEX, thin=True),
     *(Market(years, TAIL_INDEX, premium=p, every=4) for years in (2, 10) for p in PLANTED),
 )
-
-
-def simulate(years: int, tails: float | None, seed: int, **settings: object) -> SimulatedMarket:
-    return simulate_market(years, seed=seed, tails=tails, maturities=MATURITIES, **settings)
-
-
-def exponent(curve: pd.Series) -> float:
-    return -np.polyfit(np.log(curve.index), np.log(curve.abs()), 1)[0]
-
-
-def truths(market: SimulatedMarket, long_run: bool, years: tuple[float, ...] = MATURITIES) -> dict:
-    """The true values that have a formula, by maturity: in the long run, or for the period."""
-    law, states, weights = market._path.law, market._path.states[:-1], None
-    if long_run:
-        grid = NormalGrid.of(10, 10)
-        states, weights = law.stationary_states(grid.points), grid.weights
-    day = {name: pd.DataFrame(x) for name, x in expected(law, years, states).items()}
-    vol, skew, covariance = day["atm_vol"], day["skew"], day["covariance"]
-    square = day["square"].to_numpy()
-
-    def mean(values: pd.DataFrame) -> pd.Series:
-        return pd.Series(np.average(values, 0, weights), years)
-
-    def slope(y: pd.DataFrame, x: np.ndarray) -> pd.Series:
-        x = x - mean(x).to_numpy()
-        return mean(x * y) / mean(x * x)
-
-    each_day, vs_square = ssr_weights(vol, skew), mean(day["vs_square"])
-    vs_vol = np.sqrt(law.vs_variance(states, np.array(years)))
-    return {
-        "variance": np.average(square[:, 0], weights=weights),
-        "atm_variance": mean(vol**2),
-        "vs_square": vs_square,
-        "vs_correlation": mean(day["vs_product"]) / np.sqrt(vs_square * vs_square.iloc[0]),
-        "covariance": mean(covariance),
-        "ssr": mean(covariance) / mean(skew * square),
-        "weighted_ssr": mean(each_day * covariance) / mean(each_day * skew * square),
-        "short_ssr": mean(covariance) / mean(skew * vol**2),
-        "skew": mean(skew),
-        "realized_skew": mean(day["simple_covariance"] / vol**2) / 2,
-        "vol_of_vol_level": 1 + slope(np.log(day["vs_square"]) / 2, np.log(vs_vol)),
-        "skew_level": slope(np.log(-skew), np.log(vol.to_numpy())),
-    }
 
 
 def limits(tails: float | None) -> dict:
@@ -263,7 +216,7 @@ def table_trials(market: SimulatedMarket, true: dict, limit: dict) -> Iterator[d
 def make_inputs(kind: Market, seed: int, folder: str) -> tuple[SimulatedMarket, CaseInputs]:
     make = functools.partial(simulate, kind.years, kind.tails, seed)
     if kind.thin:
-        market = make(liquidity=1, mids_only=True, quote_noise=0.003)
+        market = make(**THIN)
         market.save(folder, tables=["prices", "quotes", "vix_futures", "vvix_prices"])
         return market, StoredInputs(Store(folder), STUDY.cases[0], STUDY, None)
     if kind.premium == "variance":

@@ -17,7 +17,7 @@ _NODES, _REACH = 13, 5.0
 
 
 def expected(law: MarketLaw, maturities: tuple[float, ...], states: np.ndarray) -> dict:
-    """By name, arrays with a row a state and a column a maturity. Terms are annualised."""
+    """By name, arrays with a row a state and a column a maturity or pair. Terms are yearly."""
     return {
         name: np.column_stack([sign * np.exp(spline.ev(*states.T)) for sign, spline in columns])
         for name, columns in _splines(law, maturities).items()
@@ -47,6 +47,7 @@ def _by_quadrature(law: MarketLaw, years: np.ndarray, states: np.ndarray) -> dic
     steps = plane.points @ square_root(law.pricing.covariance(DAY))
     after = before * np.exp(-law.pricing.reversions * DAY) + steps
     vs_change = np.log(law.vs_variance(after, years) / law.vs_variance(before, years))
+    first, second = np.triu_indices(len(years), 1)
     return {
         "atm_vol": smile.atm_vol[:, 0],
         "skew": smile.skew[:, 0],
@@ -54,5 +55,5 @@ def _by_quadrature(law: MarketLaw, years: np.ndarray, states: np.ndarray) -> dic
         "covariance": moves.weights @ (returns * change) / DAY,
         "simple_covariance": moves.weights @ (np.expm1(returns) * change) / DAY,
         "vs_square": plane.weights @ vs_change**2 / DAY,
-        "vs_product": plane.weights @ (vs_change * vs_change[..., :1]) / DAY,
+        "vs_product": plane.weights @ (vs_change[..., first] * vs_change[..., second]) / DAY,
     }

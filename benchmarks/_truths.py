@@ -1,5 +1,7 @@
 """The simulated markets of the coverage studies, and the true values that have a formula."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 from _expected import expected
@@ -14,7 +16,7 @@ THIN = {"liquidity": 1, "mids_only": True, "quote_noise": 0.003}
 
 
 def simulate(years: int, tails: float | None, seed: int, **settings: object) -> SimulatedMarket:
-    return simulate_market(years, seed=seed, tails=tails, maturities=MATURITIES, **settings)
+    return simulate_market(years, seed=seed, tails=tails, **{"maturities": MATURITIES} | settings)
 
 
 def exponent(curve: pd.Series) -> float:
@@ -39,12 +41,14 @@ def truths(market: SimulatedMarket, long_run: bool, years: tuple[float, ...] = M
         return mean(x * y) / mean(x * x)
 
     each_day, vs_square = ssr_weights(vol, skew), mean(day["vs_square"])
+    products = np.average(day["vs_product"], 0, weights)
+    pairs = zip(itertools.combinations(years, 2), products, strict=True)
     vs_vol = np.sqrt(law.vs_variance(states, np.array(years)))
     return {
         "variance": np.average(square[:, 0], weights=weights),
         "atm_variance": mean(vol**2),
         "vs_square": vs_square,
-        "vs_correlation": mean(day["vs_product"]) / np.sqrt(vs_square * vs_square.iloc[0]),
+        "vs_correlation": {(s, t): x / np.sqrt(vs_square[s] * vs_square[t]) for (s, t), x in pairs},
         "covariance": mean(covariance),
         "ssr": mean(covariance) / mean(skew * square),
         "weighted_ssr": mean(each_day * covariance) / mean(each_day * skew * square),

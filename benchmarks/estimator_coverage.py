@@ -183,7 +183,8 @@ def table_trials(market: SimulatedMarket, true: dict, limit: dict) -> Iterator[d
     swaps = est.realized_variance(spot, curves, **options)
     yield of("Realized variance of swaps, 3m", swaps, QUARTER, swaps.implied[QUARTER])
     correlation = est.vs_correlation(curves, spot=spot, **options)
-    yield of("VS correlation, 1m and 1y", correlation, (MONTH, YEAR), true["vs_correlation"][YEAR])
+    pair = MONTH, YEAR
+    yield of("VS correlation, 1m and 1y", correlation, pair, true["vs_correlation"][pair])
     smile = (spot, market.atm_vol[[MONTH, YEAR]], market.skew[[MONTH, YEAR]])
     short = est.realized_ssr(*smile, short=True, **options)
     yield of("SSR, short form, 1y", short, YEAR, true["short_ssr"][YEAR])

@@ -14,6 +14,8 @@ Results are saved history by history, and a second run goes on where the first s
 """
 
 import argparse
+import contextlib
+import itertools
 import json
 import tempfile
 import time
@@ -36,12 +38,18 @@ from hindvol.reports import CaseInputs
 from hindvol.reports._inputs import StoredInputs
 from hindvol.reports.sections import SECTIONS, build_part
 from hindvol.simulation import SimulatedMarket
+from hindvol.surface.term import STANDARD_MATURITIES
 
 SCENARIOS = {2: "2 y, thin chains", 10: "10 y, exact smiles"}
 BACKTESTS = ("short-variance", "short-skew", "vega-hedge", "vix-vs")
 SEEDS_PER_SCENARIO = 2000
 ESTIMATES = ("estimate", "share", "relative_risk", "realized", "market")
 """The columns to which a plain ``lower`` and ``upper`` may belong."""
+NOT_FAIR = ("skew-decay", "skew-fit-ssr")
+"""Tables against a limit or an expansion, from which a fair market may differ."""
+SHIFTED = ("vix-vol: difference", "vix-correlation: difference", "vol-swap: difference")
+"""The estimate's own interval less a model's value, which needs no second trial."""
+SAMPLED = (est.vol_of_vs_vol, est.vol_of_vol_decay, est.vs_correlation)
 
 
 def tables(market: SimulatedMarket, years: int, folder: str) -> tuple[dict, CaseInputs]:
@@ -57,26 +65,36 @@ def tables(market: SimulatedMarket, years: int, folder: str) -> tuple[dict, Case
         if section.name != "quality"
     ]
     shown = [table for part in parts for table in part.tables if table.place != "files"]
-    return {table.name: table.frame for table in shown}, inputs
+    return {table.name: table.frame.drop(columns=list(table.hidden)) for table in shown}, inputs
 
 
-def other_tables(market: SimulatedMarket, other: SimulatedMarket, inputs: CaseInputs) -> dict:
-    """The second index takes half of each move from an independent market."""
-    curves, found = inputs.vs_curves, {}
-    for sampling in ("weekly", "monthly"):
-        options = {"sampling": sampling, "spot": curves.spot}
-        for name, estimator in (
-            ("vol-of-vol", est.vol_of_vs_vol),
-            ("vol-of-vol-decay", est.vol_of_vol_decay),
-            ("vs-correlation", est.vs_correlation),
-        ):
-            try:
-                found[f"{name}, {sampling}"] = estimator(curves.vs_variance, **options).summary()
-            except InsufficientDataError:
-                continue
-    second = np.sqrt(market.spot * other.spot), (market.vs_variance * other.vs_variance) ** 0.25
-    between = est.cross_index_correlation(curves.spot, np.sqrt(curves.vs_variance), *second)
+def other_tables(spot: pd.Series, curves: pd.DataFrame, second: tuple) -> dict:
+    """The tables of slower sampling, and that against a ``second`` index's spot and VS vols."""
+    found = {}
+    for sampling, estimator in itertools.product(("weekly", "monthly"), SAMPLED):
+        with contextlib.suppress(InsufficientDataError):
+            result = estimator(curves, sampling=sampling, spot=spot)
+            found[f"{estimator.__name__}, {sampling}"] = result.summary()
+    between = est.cross_index_correlation(spot, np.sqrt(curves), *second)
     return found | {"cross-index": between.summary()}
+
+
+def second_index(market: SimulatedMarket, other: SimulatedMarket) -> tuple:
+    """A spot and VS vols whose every move is half the market's, and half an independent one's."""
+    one, two = (
+        np.log(m.spot).diff() / np.sqrt(m.vs_variance[MONTH]).shift() for m in (market, other)
+    )
+    returns = (one + two) * np.sqrt(market.vs_variance[MONTH].shift() / 2)
+    return np.exp(returns.fillna(0).cumsum()), (market.vs_variance * other.vs_variance) ** 0.25
+
+
+def noise_shares(market: SimulatedMarket, inputs: CaseInputs) -> dict:
+    shares = {}
+    for name, scale in (("vs_variance", np.log), ("atm_vol", np.log), ("skew", np.positive)):
+        history = inputs.vs_curves if name == "vs_variance" else inputs.smiles
+        found, true = (scale(getattr(one, name)).diff() for one in (history, market))
+        shares[f"noise-{name}"] = ((found - true) ** 2).mean() / (found**2).mean()
+    return shares
 
 
 def known_values(market: SimulatedMarket, inputs: CaseInputs, long_run: bool) -> dict:
@@ -84,8 +102,8 @@ def known_values(market: SimulatedMarket, inputs: CaseInputs, long_run: bool) ->
     curves, smiles = inputs.vs_curves.vs_variance.columns, inputs.smiles.skew.columns
     true = truths(market, long_run, tuple(curves.union(smiles)))
     vol_of_vol, parameters = np.sqrt(true["vs_square"]) / 2, market.truth.parameters
-    with_month = {(MONTH, t): value for t, value in true["vs_correlation"].items()}
-    return {
+    return noise_shares(market, inputs) | {
+        "variance-ratio": 1.0,
         "skew": true["realized_skew"],
         "skew-points": POINTS_95_105 * true["realized_skew"],
         "short-ssr": true["short_ssr"],
@@ -93,54 +111,77 @@ def known_values(market: SimulatedMarket, inputs: CaseInputs, long_run: bool) ->
         "weighted-ssr": true["weighted_ssr"],
         "realized-skew-decay": exponent(true["realized_skew"][smiles]),
         "skew-decay": exponent(true["skew"][smiles]),
-        "skew-fit": parameters,
         "skew-fit-fitted": true["skew"],
         "skew-fit-ssr: realized": true["ssr"],
+        "skew-swap": 1.0,
         "vol-of-vol": vol_of_vol,
         "vol-of-vol-implied": vol_of_vol,
         "curvature": vol_of_vol,
         "vol-of-vol-decay": exponent(vol_of_vol[curves]),
-        "vs-correlation": with_month,
+        "vs-correlation": true["vs_correlation"],
         "calibration": parameters,
         "calibration-fitted": true["vs_square"],
         "risk-neutral-history: historical": parameters,
         "level-vol-of-vol": true["vol_of_vol_level"],
-        "level-skew": true["skew_level"],
-        "variance-ratio": 1.0,
-        "skew-swap": 1.0,
     }
+
+
+def own_values(frames: dict) -> dict:
+    """The truths that a fair market's tables hold themselves, and the gains that are zero."""
+    known: dict = {"hedges: mean": 0.0}
+    for name, frame in frames.items():
+        if "difference_lower" in frame and name not in NOT_FAIR:
+            known[f"{name}: difference"] = 0.0
+        if "sharpe" in frame.index:
+            known[name] = 0.0
+        if name.endswith("cross_gamma"):
+            rows = {"predicted_pnl": "fair_pnl", "realized_skew_points": "break_even_skew_points"}
+            known[name] = {row: frame["estimate"][fair] for row, fair in rows.items()}
+    strikes = frames["variance"]["implied"]
+    return known | {"variance": strikes, "volatility": np.sqrt(strikes)}
 
 
 def intervals(name: str, frame: pd.DataFrame, known: dict, period: dict) -> Iterator[dict]:
     """Each interval of one table, with its truth where that has a formula."""
     for column in frame.columns[frame.columns.astype(str).str.endswith("lower")]:
         prefix = column.removesuffix("lower")
-        own = [prefix[:-1], *ESTIMATES]
-        value = frame[next(c for c in own if c in frame)] if set(own) & set(frame) else None
+        value = frame.reindex(columns=[prefix[:-1], *ESTIMATES]).bfill(axis=1).iloc[:, 0]
         key = f"{name}: {prefix[:-1]}" if prefix else name
         is_period = prefix == "period_" or name.endswith("-this_period")
         truth = period.get(name.removesuffix("-this_period")) if is_period else known.get(key)
-        for label in frame.index[frame[column].notna()]:
+        for label in frame.index[frame[column].notna() & (key not in SHIFTED)]:
             yield {
                 "name": key,
                 "row": row_name(label),
-                "estimate": np.nan if value is None else value[label],
+                "estimate": value[label],
                 "lower": frame.loc[label, column],
                 "upper": frame.loc[label, f"{prefix}upper"],
                 "truth": truth.get(label) if hasattr(truth, "get") else truth,
-                "implied": frame["implied"][label] if "implied" in frame else None,
             }
 
 
 def measure(years: int, seed: int) -> Iterator[dict]:
     long_run = years >= MIN_YEARS_FOR_LONG_RUN
-    market = simulate(years, TAIL_INDEX, seed, **({} if long_run else THIN))
+    settings = {} if long_run else {**THIN, "maturities": STANDARD_MATURITIES}
+    market, other = (simulate(years, TAIL_INDEX, s, **settings) for s in (seed, seed + 10**6))
     with tempfile.TemporaryDirectory() as folder:
         frames, inputs = tables(market, years, folder)
-        frames |= other_tables(market, simulate(years, TAIL_INDEX, seed + 10**6), inputs)
         known, period = (known_values(market, inputs, one) for one in (long_run, False))
+    known |= own_values(frames)
+    # These intervals take the period's level of implied vol as given.
+    level = (inputs.smiles.atm_vol**2).mean()
+    frames["spot-vol-covariance"] = frames["spot-vol-covariance"].div(level, axis=0)
     for name, frame in frames.items():
         yield from intervals(name, frame, known, period)
+    curves, second = inputs.vs_curves.vs_variance, second_index(market, other)
+    found = other_tables(market.spot, curves, second)
+    exact = (
+        found if long_run else other_tables(market.spot, market.vs_variance[curves.columns], second)
+    )
+    for name, frame in found.items():
+        # The mean that stands for the truth is taken on the exact curves.
+        frame = frame.assign(estimate=exact[name]["estimate"])
+        yield from intervals(name, frame, {}, {})
 
 
 def run(path: Path, rounds: int, first_seed: int) -> None:
@@ -156,6 +197,33 @@ def run(path: Path, rounds: int, first_seed: int) -> None:
         print(f"Round {turn + 1}: {time.process_time():.0f} s of CPU", flush=True)
 
 
+def summary(trials: pd.DataFrame) -> str:
+    """Coverage and ± the median half-width, in % (of the truth), and the worst row's coverage."""
+    estimates = trials.groupby(["scenario", "name", "row"])["estimate"]
+    # A tail index may be infinite.
+    is_tail = trials["name"].str.contains("tail")
+    means = estimates.transform("median").where(is_tail, estimates.transform("mean"))
+    is_measured = trials["truth"].isna().groupby(trials["name"]).transform("any")
+    truth = trials["truth"].fillna(means)
+    trials = trials.assign(
+        name=trials["name"] + np.where(is_measured, " *", ""),
+        holds=truth.between(trials["lower"] - 1e-12, trials["upper"].fillna(np.inf) + 1e-12),
+        width=(trials["upper"] - trials["lower"]) / 2 / truth.abs(),
+        arm=(trials["upper"] - trials["lower"]) / 2,
+    )
+
+    def cell(rows: pd.DataFrame) -> str:
+        width, worst = rows["width"].median(), rows.groupby("row")["holds"].mean().min()
+        size = f"{100 * width:.2g}%" if width < 0.1 else f"{width:.0%}"
+        size = size if np.isfinite(width) else f"{rows['arm'].median():.2g}"
+        mark = "!" * int(rows["holds"].mean() < AIM[0])
+        return f"{100 * rows['holds'].mean():.0f}{mark} ({100 * worst:.0f}) ±{size}"
+
+    cells = trials.groupby(["name", "scenario"], sort=False)[list(trials)].apply(cell).unstack()
+    cells.loc["Histories"] = trials.groupby("scenario")["seed"].nunique().astype(str)
+    return cells.fillna("–").rename_axis(index=None, columns=None).to_string()
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
@@ -166,6 +234,7 @@ def main() -> None:
     options = parser.parse_args()
     warnings.simplefilter("ignore", HindvolWarning)
     run(options.results, options.rounds, options.first_seed)
+    print(summary(pd.read_json(options.results, lines=True)))
 
 
 if __name__ == "__main__":

@@ -60,11 +60,10 @@ def skew_chart(
         unused = points["market"][~fitted["used"]]
         top.plot(unused, "x", color=GUIDE, markersize=9, label="Not fitted")
     _market_and_model(top, points, "market", "Market, 95% interval")
-    for column, color in (("realized", REALIZED), ("model", IMPLIED)):
-        if column in ssr:
-            values = (ssr[column + end] for end in ("", "_lower", "_upper"))
-            label = f"{column.capitalize()}, 95% interval"
-            charts.line_with_band(bottom, ssr.index, *values, label=label, color=color)
+    if "realized" in ssr:
+        values = (ssr[f"realized{end}"] for end in ("", "_lower", "_upper"))
+        charts.line_with_band(bottom, ssr.index, *values, label="Realized, 95% interval")
+    bottom.plot(ssr["model"], "s--", color=IMPLIED, markersize=3, label="Model")
     for limit in (1, 2):
         bottom.axhline(limit, color=GUIDE, linewidth=0.8, linestyle=":")
     charts.maturity_axis(bottom, ssr.index)

@@ -44,7 +44,9 @@ _SHIFTS_PER_STRETCH = 4
 _WIDEST_DEGREES = 4
 # Terms with a tail index of 2, such as the squares of returns with one of 4, sum on average to 2k
 # times the k-th largest beyond it, and most samples hold much less. Simulated markets need 3k.
-_EXTREME_DAYS, _UNSEEN_MULTIPLE = 5, 15
+# A return times a change of vol has a thinner tail, and needs k.
+_EXTREME_DAYS = 5
+SQUARES, PRODUCTS = 15.0, 5.0
 _ALMOST_ONE = 1 - 1e-15
 
 
@@ -262,7 +264,7 @@ def bootstrap(
     scale: Scale = "linear",
     block: int | None = None,
     years: float | None = None,
-    fat_tails: bool = False,
+    unseen: float = 0.0,
     draws: int = DRAWS,
     seed: int = SEED,
     scheduler: str | None = None,
@@ -270,9 +272,9 @@ def bootstrap(
     """Studentized block bootstrap of ``statistic(means of terms)``.
 
     ``terms`` has one row a day. Given the ``years`` that they span, the interval also allows for
-    a slow factor. ``fat_tails`` is for terms that may have no variance. With a Dask ``scheduler``
-    the same resamples are shared among its workers, so the result is identical; ``statistic`` must
-    then pickle.
+    a slow factor. For fat tails, ``unseen`` is ``SQUARES`` or ``PRODUCTS``. With a Dask
+    ``scheduler`` the same resamples are shared among its workers, so the result is identical;
+    ``statistic`` must then pickle.
     """
     blocks = Blocks.of(terms, block)
     with np.errstate(all="ignore"):
@@ -284,8 +286,8 @@ def bootstrap(
     # Milliseconds of work: starting local workers would cost more than it saves.
     pivots = list(parallel_map(work, tasks, scheduler=scheduler, workers=1))
     uncertainty = Uncertainty(value, error, len(blocks) - 1, scale, np.concatenate(pivots))
-    if fat_tails:
-        uncertainty = replace(uncertainty, unseen=_unseen(terms, statistic, scale))
+    if unseen:
+        uncertainty = replace(uncertainty, unseen=unseen * _unseen(terms, statistic, scale))
     if years is None:
         return uncertainty
     with np.errstate(all="ignore"):
@@ -363,7 +365,7 @@ def to_scale(values: np.ndarray, scale: Scale) -> np.ndarray:
 
 
 def _unseen(terms: ArrayLike, statistic: Statistic, scale: Scale) -> np.ndarray:
-    """A multiple of how much more the large days pull each output one way than the other.
+    """How much more the large days pull each output one way than the other.
 
     The very largest are passed over, since the bootstrap has already widened for them.
     """
@@ -373,7 +375,7 @@ def _unseen(terms: ArrayLike, statistic: Statistic, scale: Scale) -> np.ndarray:
             to_scale(statistic(m), scale) for m in (days.means(), days.leave_one_out())
         )
         pulls = np.sort(whole - without, axis=0)
-    return _UNSEEN_MULTIPLE * (pulls[-_EXTREME_DAYS] + pulls[_EXTREME_DAYS - 1])
+    return pulls[-_EXTREME_DAYS] + pulls[_EXTREME_DAYS - 1]
 
 
 def _check_level(level: float) -> None:

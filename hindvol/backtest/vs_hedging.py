@@ -22,6 +22,7 @@ from hindvol.data.calendars import Calendar
 from hindvol.estimators.calibration.moves import Moves, read_curves
 from hindvol.estimators.calibration.rolling import RollingCalibration, calibrate_rolling
 from hindvol.estimators.history import Span
+from hindvol.estimators.reliability import SLOWEST_REVERSION
 from hindvol.estimators.sample import MIN_CHANGES
 from hindvol.models.flat_curve import candidates, flat_covariance
 from hindvol.models.model import Model, model_class
@@ -258,7 +259,7 @@ def _risks(pnl: pd.DataFrame, seed: int) -> pd.DataFrame:
 
     years = len(pnl) / TRADING_DAYS
     relative = bootstrap(pnl**2, over_parallel, scale="log", years=years, seed=seed)
-    interval = relative.interval()
+    interval = relative.long_run(0.95, SLOWEST_REVERSION)
     table = np.sqrt((pnl**2).mean()).to_frame("daily_risk")
     table = table.assign(relative_risk=relative.value, lower=interval.lower, upper=interval.upper)
     table.loc[PARALLEL, ["lower", "upper"]] = np.nan

@@ -16,11 +16,11 @@ _MIN_YEARS = 0.95
 
 @dataclass(frozen=True)
 class Resampling:
-    """An estimator's ``seed`` and ``scheduler``, and whether its terms are squared returns."""
+    """An estimator's ``seed`` and ``scheduler``, and its allowance for days not seen."""
 
     seed: int
     scheduler: str | None
-    fat_tails: bool = False
+    unseen: float = 0.0
 
     def run(
         self,

@@ -179,9 +179,10 @@ class Estimate(Result):
 
         - For both SSRs and realized variance, by 15 times the gap between the pulls of the fifth
           most influential day on each side. With a tail index of 4, the days beyond it add 10 times
-          its pull on average; 15 was chosen on simulated markets.
+          its pull on average; 15 was chosen on simulated markets. For the realized skew, the
+          short-form SSR and the spot/vol covariance, whose terms hold one return, it is 5 times.
         - For swaps, by what the highest life's worth of them adds, less what the lowest takes away;
-          twice that for their mean variance.
+          three times that for their mean variance, and twice for skew swaps.
 
         **The long run.** In the manner of Müller and Watson, 16 slow cosine averages of the sample
         are taken as white noise plus a factor that reverts. Each mixture of the two gives a Student

@@ -146,6 +146,8 @@ class ReportTable:
         Behind a further click in its section, open in its section, or only in an export.
     warnings : sequence of str, optional
         Those that are about this table alone.
+    hidden : sequence of str, optional
+        Columns that only an export has.
     """
 
     name: str
@@ -154,6 +156,7 @@ class ReportTable:
     percent: Sequence[str] = ()
     place: Literal["page", "folded", "files"] = "folded"
     warnings: Sequence[str] = ()
+    hidden: Sequence[str] = ()
 
 
 @dataclass(frozen=True)

@@ -104,7 +104,7 @@ def annualised(pnl: pd.Series, sessions: pd.Series) -> np.ndarray:
 
 
 def performance(daily: pd.DataFrame, level: float, seed: int, holding_days: float) -> pd.DataFrame:
-    """Total and annualised P&L, volatility and Sharpe ratio, with block-bootstrap intervals."""
+    """Total and annualised P&L, volatility and Sharpe ratio. All but the vol have intervals."""
     days = active(daily)
     years = days["sessions"].sum() / TRADING_DAYS
     table = np.full((3, 3), np.nan)
@@ -122,8 +122,8 @@ def performance(daily: pd.DataFrame, level: float, seed: int, holding_days: floa
             annual_statistics(Blocks.of(terms, round(block)).leave_one_out()),
         )
         table[2, 1:] = _sharpe_interval(table[0, 1:] / vol, table[1, 2] / vol, left_out)
-        # A vol errs by a factor, so a wide interval does not reach down to zero.
-        table[1, 1] = vol**2 / table[1, 2]
+        # The vol of a short-vol trade lies in crashes that most samples lack: no interval holds it.
+        table[1, 1:] = np.nan
     return pd.DataFrame(
         [[days["pnl"].sum(), *(table[0, 1:] * years)], *table],
         index=pd.Index(["total", "annual_pnl", "annual_vol", "sharpe"], name="statistic"),

@@ -24,6 +24,9 @@ _DRAWS_PER_TASK = 150
 _POLISH_ITERATIONS = 2000
 _SIGNIFICANCE = 0.05
 _MIN_ERROR = 1e-6
+# A few days of high vol carry what is known of the slow factor, so the refits' spread is itself
+# uncertain. Unwidened, it covered that factor's reversion in 86% to 93% of simulated markets.
+_WIDENING = 1.25
 
 
 def find_minima(objective: Objective) -> Array:
@@ -61,7 +64,7 @@ def bootstrap_refits(
     chi_square = slow.slow_degrees**2 * stretches.var(axis=0) / fast.error**2
     drifts = special.chdtrc(slow.slow_degrees, chi_square) < _SIGNIFICANCE
     spread = np.where(drifts, (slow.interval().upper - best) / (fast.interval().upper - best), 1)
-    points = np.clip(best + spread * (points - best), 0, 1)
+    points = np.clip(best + _WIDENING * spread * (points - best), 0, 1)
     return Draws(space.table(points), means.blocks), tuple(itertools.compress(space.names, drifts))
 
 

@@ -200,8 +200,9 @@ def calibrate(
     ``fit_skew`` follow the same rule, but first drop any maturity with under half as many values as
     the fullest.
 
-    **Intervals.** An interval is the percentile range of the refits, widened for the number of
-    blocks. It widens again where refits without each long stretch differ at the 5% level. A
+    **Intervals.** An interval is the percentile range of the refits, widened by a quarter and
+    for the number of blocks.
+    It widens again where refits without each long stretch differ at the 5% level. A
     parameter is not identified if its interval spans more than a factor of four, or if halving or
     doubling it and refitting the rest costs less than two standard errors of the residuals. For a
     correlation or a weight, read half and a quarter of its range. For a parameter on a bound or not

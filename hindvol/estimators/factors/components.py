@@ -17,7 +17,7 @@ from hindvol.data.calendars import Calendar
 from hindvol.estimators.calibration.denoise import CurveNoise
 from hindvol.estimators.calibration.moves import Moves, read_curves
 from hindvol.estimators.noise.treatment import Noise
-from hindvol.estimators.reliability import calendar_warning
+from hindvol.estimators.reliability import SLOWEST_REVERSION, calendar_warning
 from hindvol.estimators.sample import MIN_COVERAGE, PERIODS_PER_YEAR, Sampling
 
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ class PrincipalComponents(Result):
         return "Principal components of the VS curve"
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
-        """The interval (lower, upper) of each classical share.
+        """The interval (lower, upper) of each classical share in the long run.
 
         Parameters
         ----------
@@ -66,9 +66,8 @@ class PrincipalComponents(Result):
         pandas.DataFrame
             ``lower`` and ``upper``, by component and between 0 and 1.
         """
-        return pd.DataFrame(self._uncertainty.interval(level)._asdict(), self.shares.index).clip(
-            0, 1
-        )
+        ends = self._uncertainty.long_run(level, SLOWEST_REVERSION)
+        return pd.DataFrame(ends._asdict(), self.shares.index).clip(0, 1)
 
     def summary(self) -> pd.DataFrame:
         """By component: the classical share with its 95% interval, and the robust share.
@@ -175,11 +174,11 @@ def principal_components(
     purpose = "A principal component analysis"
     curves = read_curves(vs_variance, atm_vol, calendar, sampling, min_coverage, 2, purpose)
     found = CurveNoise.of(curves, spot)
-    uncertainty = _share_uncertainty(_products(curves.moves, changes), components, seed)
+    uncertainty = _share_uncertainty(curves.moves, changes, components, seed)
     is_moved = found.moves_a_variance or (found.matters and _is_moved(uncertainty, found, changes))
     moves, warnings = found.treated(noise, is_moved, "a variance or a component's share")
     if moves is not curves.moves:
-        uncertainty = _share_uncertainty(_products(moves, changes), components, seed)
+        uncertainty = _share_uncertainty(moves, changes, components, seed)
     values, count = _changes(moves, changes), len(uncertainty.value)
     labels = pd.RangeIndex(1, count + 1, name="component")
     robust_axes = _spherical_axes(values)
@@ -218,9 +217,11 @@ def _products(moves: Moves, changes: str) -> Array:
     return products - noise * levels / PERIODS_PER_YEAR[moves.sampling]
 
 
-def _share_uncertainty(products: Array, components: int, seed: int) -> Uncertainty:
+def _share_uncertainty(moves: Moves, changes: str, components: int, seed: int) -> Uncertainty:
+    products = _products(moves, changes)
     statistic = partial(_shares, count=min(components, products.shape[-1]))
-    return bootstrap(products.reshape(len(products), -1), statistic, draws=_DRAWS, seed=seed)
+    terms = products.reshape(len(products), -1)
+    return bootstrap(terms, statistic, years=moves.years, draws=_DRAWS, seed=seed)
 
 
 def _is_moved(raw: Uncertainty, found: CurveNoise, changes: str) -> bool:
@@ -229,7 +230,7 @@ def _is_moved(raw: Uncertainty, found: CurveNoise, changes: str) -> bool:
     except InsufficientDataError:
         return True
     shares = _shares(_products(corrected, changes).mean(axis=0).ravel(), len(raw.value))
-    return len(shares) < len(raw.value) or bool(raw.interval().excludes(shares).any())
+    return len(shares) < len(raw.value) or bool(raw.period().excludes(shares).any())
 
 
 def _shares(products: Array, count: int) -> Array:

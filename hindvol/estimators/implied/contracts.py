@@ -20,6 +20,8 @@ NOT_EXPIRED, NOT_QUOTED = "not yet expired", "not quoted at that life"
 # A swap is struck late if its first day has no quote, but with at least this share of its life.
 _MIN_LIFE_SHARE = 0.8
 _MIN_BLOCK_MONTHS, _MIN_BLOCKS = 2, 8
+# Ratios are skewed, so their blocks tell less of the error than their number suggests.
+_MAX_DEGREES = 6
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -62,7 +64,8 @@ def swap_ratio(
     resampling: Resampling,
     *,
     scale: Scale = "linear",
-    max_degrees: float = np.inf,
+    max_degrees: float = _MAX_DEGREES,
+    unseen: np.ndarray | float = 0.0,
 ) -> SwapRatio:
     """Estimate ``statistic`` of the means of ``terms``, which are indexed like ``swaps``."""
     left_out = count_table(lost, maturities)
@@ -82,6 +85,7 @@ def swap_ratio(
         uncertainty,
         error=np.where(overlapping, np.nan, uncertainty.error),
         degrees=np.minimum(uncertainty.degrees, max_degrees),
+        unseen=unseen,
     )
     expiries = pd.DatetimeIndex(frames[0].index)
     period = f"One swap a month, expiring from {expiries[0]:%Y-%m-%d} to {expiries[-1]:%Y-%m-%d}."

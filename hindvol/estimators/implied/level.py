@@ -12,8 +12,11 @@ from hindvol.data.calendars import Calendar
 from hindvol.estimators._resampling import Resampling
 from hindvol.estimators.estimate import Estimate, Quantity, estimate_from_means
 from hindvol.estimators.implied._regression import fit_line, line_terms, slope
+from hindvol.estimators.noise.separation import separate_input
+from hindvol.estimators.reliability import warn_rows
 from hindvol.estimators.sample import Sample, pair_up
 
+_MAX_NOISE_SHARE = 0.2
 _LIMITS = "Those are their values at short maturities; mean reversion moves them at longer ones."
 
 
@@ -66,7 +69,17 @@ def vol_of_vol_level(
     resampling = Resampling(seed, scheduler)
     estimate = _exponent(quantity, sample, level, moves, "no change", models, resampling)
     table = estimate._details["models"].assign(cev_exponent=(1 + estimate.value) / 2)
-    return replace(estimate, _details={"models": table})
+    return _where_noise_allows(replace(estimate, _details={"models": table}), sample)
+
+
+def _where_noise_allows(estimate: Estimate, sample: Sample) -> Estimate:
+    """Noise does not grow with the vol as true moves do, so it lowers the exponent."""
+    found, known = separate_input(sample, "variance", None), estimate._uncertainty
+    is_noisy = found.has_noise & (found.share > _MAX_NOISE_SHARE)
+    text = "There is no interval{at}: measurement noise biases the exponent there."
+    warnings = warn_rows(sample.columns, is_noisy, "no-interval", text)
+    blank = replace(known, shift=np.where(is_noisy, np.nan, 0.0))
+    return replace(estimate, _uncertainty=blank, warnings=(*estimate.warnings, *warnings))
 
 
 def skew_level(

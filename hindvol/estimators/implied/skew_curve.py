@@ -14,7 +14,7 @@ from hindvol._core.memo import remembered
 from hindvol._core.remarks import note
 from hindvol._core.settings import check_choice
 from hindvol._core.types import Array
-from hindvol._stats.bootstrap import SEED, Statistic
+from hindvol._stats.bootstrap import PRODUCTS, SEED, SQUARES, Statistic
 from hindvol.data.calendars import Calendar
 from hindvol.estimators._resampling import Resampling
 from hindvol.estimators.estimate import (
@@ -180,7 +180,8 @@ def against_skew_curve(
         sample = sample.counted(EXPONENT, complete)
     elif statistic != "skew":
         warnings = unsigned_warning(sample, terms[1])
-    resampling = Resampling(seed, scheduler, fat_tails=statistic in ("ssr", "weighted-ssr"))
+    unseen = {"ssr": SQUARES, "weighted-ssr": SQUARES, "decay": 0.0}.get(statistic, PRODUCTS)
+    resampling = Resampling(seed, scheduler, unseen)
     fit = partial(estimate_from_means, resampling=resampling, joint=statistic == "decay")
     quantity = replace(_QUANTITIES[statistic], implied="Implied by the skew curve")
     realized = fit(quantity, sample, terms[:2], form, notes=notes, warnings=warnings)

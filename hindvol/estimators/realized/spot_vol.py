@@ -12,7 +12,7 @@ from hindvol._core.histories import as_history, as_spot, shared_maturities
 from hindvol._core.remarks import note
 from hindvol._core.settings import check_whole
 from hindvol._core.wording import listing
-from hindvol._stats.bootstrap import SEED, Blocks, jackknife_error
+from hindvol._stats.bootstrap import PRODUCTS, SEED, SQUARES, Blocks, jackknife_error
 from hindvol.data.calendars import Calendar
 from hindvol.estimators._resampling import Resampling
 from hindvol.estimators.estimate import (
@@ -96,7 +96,7 @@ def realized_ssr(
     variance = "implied variance (9.23)" if short else "realized variance (9.22)"
     text = f"The spot/vol covariance is divided by the skew times the {variance}."
     quantity = Quantity("Realized SSR, short form" if short else "Realized SSR", "SSR")
-    resampling = Resampling(seed, scheduler, fat_tails=not short)
+    resampling = Resampling(seed, scheduler, unseen=PRODUCTS if short else SQUARES)
     return _ssr(
         quantity, sample, [covariance, weight], resampling, note("method", text, short=short)
     )
@@ -154,7 +154,7 @@ def weighted_ssr(
     terms = [weights.to_numpy() * term for term in _ssr_terms(sample, short=False)]
     text = "Each day is weighted by 1 / (skew × ATM variance), so this is the average day's SSR."
     quantity = Quantity("Realized SSR of the average day", "SSR")
-    resampling = Resampling(seed, scheduler, fat_tails=True)
+    resampling = Resampling(seed, scheduler, unseen=SQUARES)
     return _ssr(quantity, sample, terms, resampling, note("method", text))
 
 
@@ -225,7 +225,7 @@ def realized_skew(
     returns = sample.change("spot") / sample.before["spot"]
     daily = TRADING_DAYS * returns * sample.change("atm_vol") / (2 * sample.before["atm_vol"] ** 2)
     quantity = Quantity("Realized skew", SKEW_AXIS, SKEW_POINTS)
-    resampling = Resampling(seed, scheduler)
+    resampling = Resampling(seed, scheduler, PRODUCTS)
     if skew is None:
         return estimate_from_means(quantity, sample, [daily], identity, resampling)
     text = (
@@ -308,7 +308,7 @@ def spot_vol_covariance(
         sample.without(np.isnan(terms), "incomplete hedging period"),
         [terms, level],
         ratio,
-        Resampling(seed, scheduler),
+        Resampling(seed, scheduler, PRODUCTS),
         block=max(2 * hedge_every, round(len(terms) ** 0.5)),
         notes=(given,),
     )
@@ -401,7 +401,7 @@ def skew_decay(
         longest = [np.where(complete, t[:, -1:], np.nan) for t in _ssr_terms(sample, short=False)]
         gap = replace(quantity, title="Decay exponent of the skew, less 2 − SSR")
         statistic = partial(_decay_less_implied, maturities)
-        squares = Resampling(seed, scheduler, fat_tails=True)
+        squares = Resampling(seed, scheduler, unseen=SQUARES)
         difference = fit(gap, counted, [skews, *longest], statistic, resampling=squares)
         text = f"2 − SSR is taken at {tenor_label(maturities[-1])}."
         estimate = replace(

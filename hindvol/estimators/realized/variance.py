@@ -10,7 +10,7 @@ from hindvol._core.errors import InsufficientDataError
 from hindvol._core.histories import as_history, as_spot
 from hindvol._core.remarks import note
 from hindvol._core.settings import check_whole
-from hindvol._stats.bootstrap import SEED, Uncertainty, column_means, drift_of
+from hindvol._stats.bootstrap import SEED, SQUARES, Uncertainty, column_means, drift_of
 from hindvol._stats.long_run import cosine_error
 from hindvol.data.calendars import HOLIDAY_ROW, Calendar
 from hindvol.estimators._resampling import Resampling
@@ -43,7 +43,7 @@ _LIVES_PER_COSINE, _MAX_COSINES, _MAX_GIVEN_COSINES = 4, 24, 1000
 # With two cosines the interval held the truth in as few as 84% of simulated markets.
 _MIN_LIVES = 4 * _LIVES_PER_COSINE
 # A mean of variances leans on its crashes more than a mean of ratios does.
-_UNSEEN_CRASHES_IN_A_MEAN = 2
+_UNSEEN_CRASHES_IN_A_MEAN = 3
 _SUSPECT_MULTIPLE = 3
 
 
@@ -131,7 +131,7 @@ def realized_variance(
     sample = pair_up({"variance": as_spot(spot)}, calendar=calendar)
     squares = TRADING_DAYS * sample.log_change("variance") ** 2
     quantity = Quantity("Realized variance", "Volatility (%)", 100, is_variance=True)
-    resampling = replace(resampling, fat_tails=True)
+    resampling = replace(resampling, unseen=SQUARES)
     estimate = estimate_from_means(quantity, sample, [squares], identity, resampling, scale="log")
     # Even ten years bound the long-run level only within a factor of three.
     return estimate.with_interval(long_run=False)

@@ -15,7 +15,8 @@ def columns(table: ReportTable) -> list[Column]:
     """The columns of the first rows, with the two ends of each interval as one."""
     if isinstance(table, WrittenTable):
         return _written_columns(table)
-    return cells.columns(table.frame.head(MAX_ROWS), dict.fromkeys(table.percent, "%"))
+    shown = table.frame.head(MAX_ROWS).drop(columns=list(table.hidden))
+    return cells.columns(shown, dict.fromkeys(table.percent, "%"))
 
 
 def _written_columns(table: WrittenTable) -> list[Column]:

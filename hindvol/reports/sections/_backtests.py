@@ -17,7 +17,7 @@ from hindvol.reports import (
     format_estimate,
     format_value,
 )
-from hindvol.reports.sections._shared import nearest
+from hindvol.reports.sections._shared import hide_intervals, nearest
 from hindvol.strategies import compare_hedges
 from hindvol.toolkit import TRADING_DAYS, note, setting, with_code
 
@@ -70,6 +70,7 @@ def vega_hedge(inputs: CaseInputs) -> ReportPart:
     market = inputs.market(strategy.needs)
     hedges = compare_hedges(strategy, market, **_terms(inputs))
     part = _part("vega-hedge", hedges.backtest, market, ["attribution", "sales", "vol_of_vol"])
+    hide_intervals(part, "vega-hedge-vol_of_vol")
     trade = "Options on variance have no quotes; selling them at a model’s prices"
     part.answer = _answer(trade, hedges.backtest)
     table = hedges.summary()
@@ -125,9 +126,11 @@ def _vix_vs(inputs: CaseInputs, strategy: Any, market: Market, name: str) -> Rep
             ReportTable(f"{name}-spreads", "Spreads, in vol points", spreads, place="page")
         )
         part.findings.append(f"VIX against VS in {_years(result)}, {how}, made no trade.")
+        hide_intervals(part, f"{name}-spreads")
         part.answer = f"{trade} found nothing to trade in {_years(result)}."
         return part
     part = _part(name, result, market, ["spreads", "packages"])
+    hide_intervals(part, f"{name}-spreads")
     late = [
         f"Same-day execution makes that an upper bound: a day late ({setting('lag', 1)}), the "
         f"total is {w.values['late_total']:.3g}."

@@ -4,7 +4,7 @@ import pandas as pd
 
 from hindvol.estimators import calibrate, calibrate_rolling, rank_models
 from hindvol.reports import CaseInputs, DataUsed, ReportPart, ReportTable
-from hindvol.reports.sections._shared import noise_caveat, variance_history
+from hindvol.reports.sections._shared import hide_intervals, noise_caveat, variance_history
 
 
 def calibration(inputs: CaseInputs) -> ReportPart:
@@ -29,6 +29,7 @@ def calibration(inputs: CaseInputs) -> ReportPart:
         part.answer = f"{best} {part.findings[-1]}"
         part.findings[-1] += f" {best}"
         part.add_result("ranking", ranking, chart=caption, shown=["summary"])
+        hide_intervals(part, "ranking")
         part.charts.reverse()
     with part.optional("rolling fits"):
         options = {k: v for k, v in inputs.sampled.items() if k != "seed"}

@@ -6,7 +6,7 @@ from hindvol import InsufficientDataError
 from hindvol.backtest import hedge_variance_swap
 from hindvol.estimators import factor_histories, principal_components
 from hindvol.reports import CaseInputs, DataUsed, ReportPart, ReportTable
-from hindvol.reports.sections._shared import variance_history
+from hindvol.reports.sections._shared import hide_intervals, variance_history
 
 
 def factors(inputs: CaseInputs) -> ReportPart:
@@ -24,6 +24,7 @@ def factors(inputs: CaseInputs) -> ReportPart:
             part.missing.append(f"No implied factor volatilities. {error}")
         caption = "The two factors and their decay."
         part.add_result("factors", result, chart=caption, shown=["summary"])
+        hide_intervals(part, "factors")
         part.tables.append(
             ReportTable("factor-histories", "z1 and z2", result.factors, place="files")
         )

@@ -25,6 +25,7 @@ from hindvol.reports.sections._shared import (
     BAND,
     add_lines,
     compare,
+    hide_intervals,
     measured,
     nearest,
     noise_caveat,
@@ -85,6 +86,7 @@ def vix_vol(inputs: CaseInputs) -> ReportPart:
         by_life = vix_futures_vol(futures, inputs.pricing_model, **inputs.resampling)
         caption = f"The vol of VIX futures by time to expiry, beside {inputs.pricing_name}."
         part.add_result("vix-vol", by_life, chart=caption)
+        hide_intervals(part, "vix-vol-this_period")
     return part
 
 

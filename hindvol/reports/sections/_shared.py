@@ -1,6 +1,7 @@
 """From an estimate to a report's rows, tables and charts."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,7 +15,7 @@ from hindvol.estimators import Estimate
 from hindvol.models import VarianceCurve
 from hindvol.reports import CaseInputs, Comparison, DataUsed, ReportChart, ReportPart, ReportTable
 from hindvol.surface import SurfaceHistory
-from hindvol.toolkit import with_code
+from hindvol.toolkit import note, with_code
 
 BAND = ["estimate", "lower", "upper"]
 _NOISE_CAVEATS = {
@@ -95,6 +96,23 @@ def compare(quantity: str, row: pd.Series, caveat: str = "", **labels: Any) -> C
         **{name: float(row[name]) for name in names if name in row},  # type: ignore[arg-type]
         **labels,
     )
+
+
+def hide_intervals(part: ReportPart, name: str, prefix: str = "") -> None:
+    """Keep off the page a table's intervals that simulated markets do not bear out."""
+    for index, table in enumerate(part.tables):
+        if table.name == name:
+            ends = (f"{prefix}lower", f"{prefix}upper")
+            hidden = [column for column in table.frame if str(column).endswith(ends)]
+            is_empty = len(hidden) == table.frame.shape[1]
+            part.tables[index] = replace(
+                table, hidden=hidden, place="files" if is_empty else table.place
+            )
+            text = (
+                "Some figures have no interval here, since none is known to hold. Exports have "
+                "their resampled ranges, which may be much too narrow."
+            )
+            part.notes.append(note("intervals-withheld", text))
 
 
 def add_history(

@@ -7,7 +7,14 @@ import pandas as pd
 from hindvol._plotting.reports import term_structure
 from hindvol.estimators import realized_skew, realized_ssr, skew_decay, spot_vol_covariance
 from hindvol.reports import CaseInputs, DataUsed, ReportChart, ReportPart, ReportTable
-from hindvol.reports.sections._shared import BAND, add_lines, compare, measured, nearest
+from hindvol.reports.sections._shared import (
+    BAND,
+    add_lines,
+    compare,
+    hide_intervals,
+    measured,
+    nearest,
+)
 from hindvol.reports.sections._smiles import (
     DIFFERENCE,
     SKEW_CURVE,
@@ -73,6 +80,7 @@ def skew(inputs: CaseInputs) -> ReportPart:
     if not inputs.summary_only:
         with part.optional("covariance under weekly hedging"):
             part.add_result("spot-vol-covariance", spot_vol_covariance(*histories[:2], **options))
+            hide_intervals(part, "spot-vol-covariance-this_period")
     if signed is not None:
         with part.optional("short form of the SSR"):
             _add_short_form(part, signed, inputs)

@@ -24,6 +24,7 @@ from hindvol.reports.sections._shared import (
     add_lines,
     compare,
     fit_keywords,
+    hide_intervals,
     mean_curve,
     measured,
     nearest,
@@ -108,6 +109,8 @@ def ssr(inputs: CaseInputs) -> ReportPart:
     if fit is not None:
         caption = "The two-factor model against the mean skew, and the SSR that it has."
         part.add_result("skew-fit", fit, chart=caption)
+        hide_intervals(part, "skew-fit")
+        hide_intervals(part, "skew-fit-ssr", "model_")
     part.add_result("implied-dynamics", dynamics)
     return part
 

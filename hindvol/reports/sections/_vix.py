@@ -4,7 +4,7 @@ import pandas as pd
 
 from hindvol.estimators import fit_vix_futures, vix_futures_correlation
 from hindvol.reports import CaseInputs, DataUsed, ReportPart
-from hindvol.reports.sections._shared import compare, measured
+from hindvol.reports.sections._shared import compare, hide_intervals, measured
 
 
 def vix(inputs: CaseInputs) -> ReportPart:
@@ -26,10 +26,12 @@ def vix(inputs: CaseInputs) -> ReportPart:
             compare(name, row, implied_by=inputs.pricing_name, reference=reference)
         )
         part.add_result("vix-correlation", estimate, chart="Correlations of VIX futures.")
+        hide_intervals(part, "vix-correlation-this_period")
     if inputs.summary_only:
         return part
     with part.optional("fits to the futures curves"):
         fit = fit_vix_futures(futures, seed=inputs.study.seed, scheduler=inputs.scheduler)
         caption = "Errors of two models fitted to the futures curve of each month."
         part.add_result("vix-futures", fit, chart=caption, shown=["summary"])
+        hide_intervals(part, "vix-futures")
     return part

@@ -5,21 +5,13 @@ from tests.simulation.recovery import ESTIMATORS, compare, true_and_fitted
 
 pytestmark = pytest.mark.filterwarnings("ignore::hindvol.HindvolWarning")
 
-MISSED = pytest.mark.xfail(
-    strict=True,
-    raises=AssertionError,
-    reason="In this history both reversions and the long weight are 1.2 to 1.4 margins off. A "
-    "margin is for 95%, and benchmarks/smile_noise.py counts how often one is missed.",
-)
-MARKS = {"two-factor fit": MISSED}
-
 
 @pytest.fixture(scope="module")
 def histories():
     return true_and_fitted(2, seed=0)
 
 
-@pytest.mark.parametrize("name", [pytest.param(n, marks=MARKS.get(n, ())) for n in ESTIMATORS])
+@pytest.mark.parametrize("name", ESTIMATORS)
 def test_thin_chains_give_the_estimates_of_the_true_histories(histories, name):
     table = compare(name, *histories)
     assert len(table)

@@ -280,3 +280,15 @@ def test_a_section_gets_the_market_of_the_period_that_it_asks_for():
     study = Study([Case("SIM")], sections=["variance"])
     build_report(history_of(simulated), study, extra_sections=[Section("mine", "Mine", "", build)])
     assert markets[0].dates.tolist() == days.tolist()
+
+
+def test_an_interval_that_is_not_known_to_hold_is_in_the_export_and_not_on_the_page():
+    report = report_on(simulate_market(3), ["factors"])
+    table = report.tables()["factors"]
+    estimate, lower, upper = table.loc["z1 decay", ["estimate", "lower", "upper"]]
+    assert lower < estimate < upper
+    tables = re.findall(r"<table.*?</table>", report.to_html(), re.DOTALL)
+    (factors,) = (text for text in tables if "z1 decay" in text)
+    assert "interval" not in factors
+    assert any("interval" in text for text in tables)
+    assert "none is known to hold" in report.to_html()

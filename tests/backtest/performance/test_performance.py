@@ -46,6 +46,11 @@ def test_a_step_across_a_hole_counts_for_all_its_sessions():
     assert holed.loc["annual_vol", "estimate"] == pytest.approx(three_day_vol * math.sqrt(252 / 3))
 
 
+def test_the_volatility_has_no_interval():
+    ends = long_index(walk(1)).summary()[["lower", "upper"]]
+    assert ends.loc["annual_vol"].isna().all() and ends.loc["sharpe"].notna().all()
+
+
 def test_intervals_cover_the_truth_under_fat_tails_and_clustering():
     rng, held = np.random.default_rng(2), []
     for _ in range(150):

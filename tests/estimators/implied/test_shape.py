@@ -104,3 +104,13 @@ def test_a_skew_like_hestons_has_an_exponent_of_minus_one(market):
     assert estimate.conf_int().isna().all(axis=None)
     assert (estimate.left_out["skew of the other sign"] == 3).all()
     assert skew_level(market.atm_vol, market.skew).value.iloc[0] == pytest.approx(0, abs=0.15)
+
+
+def test_an_exponent_that_noise_biases_has_no_interval():
+    market = simulate_market(3, seed=1)
+    noisy = market.vs_variance.copy()
+    noisy[1.0] *= np.exp(np.random.default_rng(0).normal(0, 0.04, len(noisy)))
+    clean, result = vol_of_vol_level(market.vs_variance), vol_of_vol_level(noisy)
+    assert clean.conf_int().notna().all(axis=None)
+    assert result.conf_int()["lower"].isna().tolist() == (noisy.columns == 1.0).tolist()
+    assert any("no interval at 1y" in warning for warning in result.warnings)

@@ -14,7 +14,7 @@ from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 
-from hindvol._core.errors import HindvolWarning, InsufficientDataError
+from hindvol._core.errors import HindvolError, HindvolWarning, InsufficientDataError
 from hindvol._core.parallel import serially
 from hindvol._core.processes import seldom_collecting
 from hindvol._core.remarks import Spelling, current_spelling, spelled_with
@@ -117,6 +117,8 @@ def _fill_cache_in_two(cases: Sequence[StoredInputs]) -> None:
     finally:
         if fitter.is_alive():
             fitter.kill()
+    with suppress(HindvolError):  # every process would rank and decode the same files
+        _fill_cache(cases, "vs_curves")
 
 
 def _shared(

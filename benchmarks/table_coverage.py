@@ -93,7 +93,7 @@ def noise_shares(market: SimulatedMarket, inputs: CaseInputs) -> dict:
     for name, scale in (("vs_variance", np.log), ("atm_vol", np.log), ("skew", np.positive)):
         history = inputs.vs_curves if name == "vs_variance" else inputs.smiles
         found, true = (scale(getattr(one, name)).diff() for one in (history, market))
-        shares[f"noise-{name}"] = ((found - true) ** 2).mean() / (found**2).mean()
+        shares[f"noise-{name}"] = (((found - true) ** 2).mean() / (found**2).mean()).clip(0, 1)
     return shares
 
 
@@ -103,6 +103,8 @@ def known_values(market: SimulatedMarket, inputs: CaseInputs, long_run: bool) ->
     true = truths(market, long_run, tuple(curves.union(smiles)))
     vol_of_vol, parameters = np.sqrt(true["vs_square"]) / 2, market.truth.parameters
     return noise_shares(market, inputs) | {
+        "covariance": true["covariance"],
+        "atm_variance": true["atm_variance"],
         "variance-ratio": 1.0,
         "skew": true["realized_skew"],
         "skew-points": POINTS_95_105 * true["realized_skew"],
@@ -169,8 +171,8 @@ def measure(years: int, seed: int) -> Iterator[dict]:
         known, period = (known_values(market, inputs, one) for one in (long_run, False))
     known |= own_values(frames)
     # These intervals take the period's level of implied vol as given.
-    level = (inputs.smiles.atm_vol**2).mean()
-    frames["spot-vol-covariance"] = frames["spot-vol-covariance"].div(level, axis=0)
+    level = known["covariance"] / known["atm_variance"] * period["atm_variance"]
+    frames["spot-vol-covariance"] = frames["spot-vol-covariance"].div(level.abs(), axis=0)
     for name, frame in frames.items():
         yield from intervals(name, frame, known, period)
     curves, second = inputs.vs_curves.vs_variance, second_index(market, other)

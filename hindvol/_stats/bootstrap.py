@@ -309,6 +309,15 @@ def paired_gap(terms: np.ndarray, other: np.ndarray, statistic: Statistic) -> Ga
         return Gap(gap, np.fmin(jackknife_error(first - second), 2 * jackknife_error(second)))
 
 
+def skewness_reach(error: np.ndarray, count: ArrayLike, skewness: float) -> np.ndarray:
+    """How much further a 95% interval must reach for the mean of ``count`` values of that skewness.
+
+    It is the first term of the Edgeworth expansion of Student's ratio.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return (2 * special.ndtri(0.975) ** 2 + 1) / 6 * skewness * error / np.sqrt(count)
+
+
 def drift_of(terms: ArrayLike, statistic: Statistic, scale: Scale, years: float) -> Drift:
     """The statistic without each segment of its daily terms in turn."""
     days = np.shape(terms)[0]

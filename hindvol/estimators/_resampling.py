@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -55,7 +56,7 @@ class Resampling:
             if complete[:, column].sum() >= MIN_CHANGES:
                 alike[length, linear[column], complete[:, column].tobytes()].append(column)
         names = ("value", "error", "degrees", "slow_error", "slow_degrees", "unseen")
-        parts = {name: np.full(len(blocks), np.nan) for name in names}
+        parts: dict[str, Any] = {name: np.full(len(blocks), np.nan) for name in names}
         pivots = np.full((DRAWS, len(blocks)), np.nan)
         drifts = []
         for (length, is_linear, _), columns in alike.items():

@@ -182,7 +182,8 @@ class Estimate(Result):
           its pull on average; 15 was chosen on simulated markets. For the realized skew, the
           short-form SSR and the spot/vol covariance, whose terms hold one return, it is 5 times.
         - For swaps, by what the highest life's worth of them adds, less what the lowest takes away;
-          three times that for their mean variance, and twice for skew swaps.
+          twice that for their mean variance. It is at least what a skewness of 4 in each swap's
+          result calls for, or of 8 for the mean variance. Skew swaps take that least reach.
 
         **The long run.** In the manner of Müller and Watson, 16 slow cosine averages of the sample
         are taken as white noise plus a factor that reverts. Each mixture of the two gives a Student

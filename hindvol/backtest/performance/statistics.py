@@ -14,6 +14,8 @@ from hindvol._stats.bootstrap import Blocks, bootstrap
 
 MIN_DAYS = 20
 """Fewer days than this get no annual figures and no interval."""
+# From this skewness of the daily P&L, an interval's arm is longer by this share.
+_FULL_SKEWNESS, _TAIL_REACH = 2.0, 0.5
 
 
 def bootstrap_interval(
@@ -25,9 +27,10 @@ def bootstrap_interval(
     level: float = 0.95,
     seed: int = 0,
 ) -> tuple[float, float]:
-    """An interval for the mean of values in time order, by the method of a backtest's summary.
+    """An interval for the mean of values in time order.
 
-    It is a studentized block bootstrap, widened for regimes that last longer than a block.
+    It is a studentized block bootstrap, widened for regimes that last longer than a block. A
+    backtest's summary starts from it, and reaches up to half as far again where the P&L is skewed.
 
     Parameters
     ----------
@@ -117,6 +120,7 @@ def performance(daily: pd.DataFrame, level: float, seed: int, holding_days: floa
         errors = bootstrap(terms, annual_statistics, block=round(block), years=years, seed=seed)
         interval = errors.interval(level)
         table[:, 1], table[:, 2] = interval.lower, interval.upper
+        table[0, 1:] = _towards_the_tail(table[0, 0], table[0, 1:], days["pnl"].to_numpy())
         vol, left_out = (
             table[1, 0],
             annual_statistics(Blocks.of(terms, round(block)).leave_one_out()),
@@ -158,6 +162,16 @@ def account_performance(
     }
     money = pd.DataFrame(list(rows.values()), list(rows), table.columns)
     return pd.concat([money, table.loc[["annual_vol", "sharpe"]]])
+
+
+def _towards_the_tail(estimate: float, ends: np.ndarray, pnl: np.ndarray) -> np.ndarray:
+    """Reach further on the side of the P&L's rare large days, of which most samples hold too few.
+
+    Without this, selling variance or skew seemed to pay in 8% of fair simulated markets.
+    """
+    centred = pnl - pnl.mean()
+    lean = np.clip((centred**3).mean() / centred.std() ** 3 / _FULL_SKEWNESS, -1, 1)
+    return ends + _TAIL_REACH * np.maximum([-lean, lean], 0) * (ends - estimate)
 
 
 def _sharpe_interval(ends: np.ndarray, vol_error: float, left_out: np.ndarray) -> np.ndarray:

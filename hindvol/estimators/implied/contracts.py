@@ -9,7 +9,7 @@ import pandas as pd
 from hindvol._core.conventions import CALENDAR_DAYS
 from hindvol._core.errors import InsufficientDataError
 from hindvol._core.remarks import note
-from hindvol._stats.bootstrap import Scale, Statistic
+from hindvol._stats.bootstrap import Scale, Statistic, skewness_reach
 from hindvol.estimators._resampling import Resampling
 from hindvol.estimators.estimate import Estimate, Quantity, recast
 from hindvol.estimators.history import MeanHistory
@@ -65,9 +65,12 @@ def swap_ratio(
     *,
     scale: Scale = "linear",
     max_degrees: float = _MAX_DEGREES,
-    unseen: np.ndarray | float = 0.0,
+    skewness: float = 0.0,
 ) -> SwapRatio:
-    """Estimate ``statistic`` of the means of ``terms``, which are indexed like ``swaps``."""
+    """Estimate ``statistic`` of the means of ``terms``, which are indexed like ``swaps``.
+
+    ``skewness`` is that taken for one swap's result, whatever the sample shows.
+    """
     left_out = count_table(lost, maturities)
     used = swaps.groupby("maturity").size().reindex(maturities, fill_value=0)
     if used.max() < MIN_CHANGES:
@@ -85,7 +88,7 @@ def swap_ratio(
         uncertainty,
         error=np.where(overlapping, np.nan, uncertainty.error),
         degrees=np.minimum(uncertainty.degrees, max_degrees),
-        unseen=unseen,
+        unseen=skewness_reach(uncertainty.error, used.to_numpy() * 2 / blocks, skewness),
     )
     expiries = pd.DatetimeIndex(frames[0].index)
     period = f"One swap a month, expiring from {expiries[0]:%Y-%m-%d} to {expiries[-1]:%Y-%m-%d}."

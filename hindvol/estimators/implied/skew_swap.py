@@ -28,7 +28,7 @@ _MIN_SKEWNESS = 0.1
 _MAX_CLOSE_AGE = pd.Timedelta(days=4)
 # A few falls carry the mean, so a sample without one understates its own error. With all the
 # degrees of freedom of its blocks, the interval covered about 90% of simulated markets.
-_DEGREES, _UNSEEN_FALLS = 4, 2
+_DEGREES, _SKEWNESS = 4, 4.0
 _AXIS = "Realized over implied"
 
 
@@ -116,9 +116,8 @@ def skew_swap(
     variance = swaps["variance_realized"] / swaps["variance_fixed"]
     common = (lost, years, Resampling(seed, scheduler))
     quantity = Quantity("Skew swaps", _AXIS)
-    unseen = _unseen_falls(skew).reindex(years).to_numpy()
     plain = swap_ratio(
-        quantity, swaps, [skew], identity, *common, max_degrees=_DEGREES, unseen=unseen
+        quantity, swaps, [skew], identity, *common, max_degrees=_DEGREES, skewness=_SKEWNESS
     )
     quantity = Quantity("Skew swaps, with variance risk hedged", _AXIS)
     terms = line_terms(variance - 1, skew)
@@ -137,16 +136,6 @@ def skew_swap(
         notes=(*plain.notes, note("skew-swap-rule", text)),
         _details={"hedged": hedged.summary(), "legs": pd.DataFrame(rows, measured)},
     )
-
-
-def _unseen_falls(ratios: pd.Series) -> pd.Series:
-    """By maturity: how far falls that the sample lacks may raise the mean.
-
-    The measure is how much more the highest swap adds than the lowest takes away.
-    """
-    swaps = ratios.groupby("maturity")
-    lean = (swaps.max() + swaps.min() - 2 * swaps.mean()) / swaps.count()
-    return _UNSEEN_FALLS * lean.clip(lower=0)
 
 
 def _marks(smiles: Smiles, longest: float) -> pd.DataFrame:

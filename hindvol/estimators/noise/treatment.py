@@ -13,6 +13,7 @@ from hindvol._core.settings import check_choice
 from hindvol._stats.bootstrap import Statistic, Uncertainty, column_means, to_scale
 from hindvol.estimators._resampling import Resampling
 from hindvol.estimators.estimate import Estimate, Quantity, estimate_from_means, identity
+from hindvol.estimators.noise.left_in import DailyNoise, noise_left_in
 from hindvol.estimators.noise.separation import MAX_REAL_SHARE, Separation, differs
 from hindvol.estimators.reliability import row_name, warn
 from hindvol.estimators.sample import MIN_NOISE_CHANGES, NO_NEIGHBOURS, TOO_NOISY, Sample
@@ -55,10 +56,10 @@ class Treatment:
         """The daily terms of each row."""
         return np.where(self.is_left_out, np.nan, np.where(self.is_corrected, true, raw))
 
-    def denoised(self, found: Separation, true: list[np.ndarray]) -> list[np.ndarray] | None:
-        """The terms without noise, if the intervals must allow for some that is left in."""
-        is_left_in = self.noise == "auto" and not self.is_treated.all() and found.has_noise
-        return true if is_left_in else None
+    def left_in(self, sample: Sample, found: Separation) -> Separation | DailyNoise | None:
+        """The true moves, if the intervals must allow for noise that the estimate keeps."""
+        is_kept = self.noise == "auto" and not self.is_treated.all()
+        return noise_left_in(sample, found) if is_kept else None
 
     def counted(self, sample: Sample, raw: np.ndarray, true: np.ndarray) -> Sample:
         """The sample, less the changes that the treatment loses."""
@@ -122,6 +123,11 @@ def variance_estimate(
     )
     terms = treatment.choose(raw, true)
     counted = treatment.counted(sample, raw, true)
+    denoised = None
+    if (left_in := treatment.left_in(sample, separation)) is not None:
+        denoised = [
+            np.where(treatment.is_treated, terms, sample.periods_per_year * left_in.squares)
+        ]
     estimate = estimate_from_means(
         quantity,
         counted,
@@ -130,7 +136,7 @@ def variance_estimate(
         resampling,
         scale="log",
         corrected=treatment.is_corrected,
-        denoised=treatment.denoised(separation, [true]),
+        denoised=denoised,
     )
     estimate = treatment.report(estimate, statistic(column_means(raw)))
     rows = sample.columns[separation.is_in_doubt & ~treatment.is_treated]
@@ -191,7 +197,7 @@ def moved_variances(
 
 
 def correlation_terms(
-    changes: np.ndarray, separation: Separation | None = None
+    changes: np.ndarray, separation: Separation | DailyNoise | None = None
 ) -> list[np.ndarray]:
     """The terms of ``pearson`` for each pair of columns; given a separation, without noise."""
     first, second = np.triu_indices(changes.shape[1], 1)

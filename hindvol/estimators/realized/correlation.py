@@ -139,13 +139,12 @@ def vs_correlation(
     treatment = Treatment(check_noise(noise), counted.used.index, is_moved, is_swamped, is_measured)
     terms = [treatment.choose(*both) for both in zip(raw, true, strict=True)]
     counted = treatment.counted(counted, raw[0], true[0])
+    denoised = None
+    if (left_in := treatment.left_in(sample, found)) is not None:
+        both = zip(terms, correlation_terms(changes, left_in), strict=True)
+        denoised = [np.where(treatment.is_treated, kept, clean) for kept, clean in both]
     estimate = correlation_estimate(
-        quantity,
-        counted,
-        terms,
-        resampling,
-        treatment.is_corrected,
-        treatment.denoised(found, true),
+        quantity, counted, terms, resampling, treatment.is_corrected, denoised
     )
     with np.errstate(invalid="ignore"):
         return treatment.report(estimate, pearson(column_means(np.hstack(raw))).clip(-1, 1))

@@ -10,7 +10,14 @@ from hindvol._core.errors import InsufficientDataError
 from hindvol._core.histories import as_history, as_spot
 from hindvol._core.remarks import note
 from hindvol._core.settings import check_whole
-from hindvol._stats.bootstrap import SEED, SQUARES, Uncertainty, column_means, drift_of
+from hindvol._stats.bootstrap import (
+    SEED,
+    SQUARES,
+    Uncertainty,
+    column_means,
+    drift_of,
+    skewness_reach,
+)
 from hindvol._stats.long_run import cosine_error
 from hindvol.data.calendars import HOLIDAY_ROW, Calendar
 from hindvol.estimators._resampling import Resampling
@@ -43,7 +50,10 @@ _LIVES_PER_COSINE, _MAX_COSINES, _MAX_GIVEN_COSINES = 4, 24, 1000
 # With two cosines the interval held the truth in as few as 84% of simulated markets.
 _MIN_LIVES = 4 * _LIVES_PER_COSINE
 # A mean of variances leans on its crashes more than a mean of ratios does.
-_UNSEEN_CRASHES_IN_A_MEAN = 3
+_UNSEEN_CRASHES_IN_A_MEAN = 2
+# A calm sample shows no sign of the crash that it lacks, so a swap's result is taken to have at
+# least this skewness: as a share of its strike, and in variance. Simulated markets need as much.
+_RATIO_SKEWNESS, _VARIANCE_SKEWNESS = 4.0, 8.0
 _SUSPECT_MULTIPLE = 3
 
 
@@ -244,6 +254,10 @@ def variance_ratio(
         held = ratios[np.isfinite(ratios[:, column]), column]
         error[column] = cosine_error(held, int(degrees[column])) / value[column]
         drifts.append(([column], drift_of(held, identity, "log", len(held) / TRADING_DAYS)))
+    if cosines is None:
+        unseen = np.maximum(
+            unseen, skewness_reach(error, swaps.used / swaps.lives, _RATIO_SKEWNESS)
+        )
     uncertainty = Uncertainty(value, error, degrees, "log", unseen=unseen, drifts=tuple(drifts))
     estimate = Estimate(
         value=pd.Series(value, swaps.maturities, name="estimate"),
@@ -372,7 +386,8 @@ def _overlapping_uncertainty(
     with np.errstate(invalid="ignore", divide="ignore"):
         shares = 1 + swaps.realized / realized - swaps.strike / column_means(swaps.strike)
     unseen = _UNSEEN_CRASHES_IN_A_MEAN * _unseen_crash(swaps, shares)
-    return replace(found, value=realized, unseen=unseen)
+    least = skewness_reach(found.error, swaps.used / lives, _VARIANCE_SKEWNESS)
+    return replace(found, value=realized, unseen=np.maximum(unseen, least))
 
 
 def _unseen_crash(swaps: Swaps, ratios: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ from hindvol._stats.bootstrap import SEED, Statistic, Uncertainty, column_means,
 from hindvol.data.calendars import Calendar
 from hindvol.estimators._resampling import Resampling
 from hindvol.estimators.estimate import Estimate, Quantity, estimate_from_means, identity
+from hindvol.estimators.noise.left_in import noise_left_in
 from hindvol.estimators.noise.separation import separate_input
 from hindvol.estimators.noise.treatment import Noise, are_apart, treat_jointly, variance_estimate
 from hindvol.estimators.realized.power_law import (
@@ -202,7 +203,7 @@ def vol_of_vol_decay(
     is_kept, on_noise, warnings = treat_jointly(noise, [found], kept, 2, is_moved, "the exponent")
     if is_kept is not None:
         kept, squares = kept[is_kept], whole_rows(per_year * found.squares[:, is_kept])
-    is_left_in = is_kept is None and noise == "auto" and found.has_noise
+    left_in = noise_left_in(sample, found) if is_kept is None and noise == "auto" else None
     estimate = estimate_from_means(
         Quantity(f"Power law of the vol of VS vol, sampled {sampling}", "Exponent"),
         sample.counted(EXPONENT, np.isfinite(squares[:, :1])),
@@ -211,7 +212,7 @@ def vol_of_vol_decay(
         resampling,
         joint=True,
         corrected=is_kept is not None,
-        denoised=[whole_rows(per_year * found.squares)] if is_left_in else None,
+        denoised=None if left_in is None else [whole_rows(per_year * left_in.squares)],
         notes=(power_law_note(kept), *notes[1:], *on_noise),
         warnings=warnings,
     )

@@ -25,7 +25,6 @@ from hindvol.reports.sections._shared import (
     BAND,
     add_lines,
     compare,
-    hide_intervals,
     measured,
     nearest,
     noise_caveat,
@@ -85,8 +84,7 @@ def vix_vol(inputs: CaseInputs) -> ReportPart:
     with part.optional("vols by time to expiry"):
         by_life = vix_futures_vol(futures, inputs.pricing_model, **inputs.resampling)
         caption = f"The vol of VIX futures by time to expiry, beside {inputs.pricing_name}."
-        part.add_result("vix-vol", by_life, chart=caption)
-        hide_intervals(part, "vix-vol-this_period")
+        part.add_result("vix-vol", by_life.with_interval(long_run=True), chart=caption)
     return part
 
 

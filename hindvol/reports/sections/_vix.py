@@ -16,6 +16,8 @@ def vix(inputs: CaseInputs) -> ReportPart:
     )
     with part.optional("correlations"):
         estimate = vix_futures_correlation(futures, inputs.pricing_model, **inputs.resampling)
+        # The model's value is a long-run one, however short the sample.
+        estimate = estimate.with_interval(long_run=True)
         table = measured(estimate)
         first = table.index[0][0]
         last, row = table.loc[first].index[-1], table.loc[first].iloc[-1]
@@ -26,7 +28,6 @@ def vix(inputs: CaseInputs) -> ReportPart:
             compare(name, row, implied_by=inputs.pricing_name, reference=reference)
         )
         part.add_result("vix-correlation", estimate, chart="Correlations of VIX futures.")
-        hide_intervals(part, "vix-correlation-this_period")
     if inputs.summary_only:
         return part
     with part.optional("fits to the futures curves"):

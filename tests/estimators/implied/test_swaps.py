@@ -141,8 +141,5 @@ def test_the_vol_of_futures_falls_with_their_life_as_the_model_says(market, futu
 
 def test_a_skew_swaps_interval_reaches_further_towards_the_falls_that_it_may_lack(smiles):
     estimate = skew_swap(smiles, "1m")
-    ratios = estimate.swaps["realized"] / estimate.swaps["fixed"]
-    lower, upper = estimate.conf_int().iloc[0] - ratios.mean()
-    lean = (ratios.max() - ratios.mean()) - (ratios.mean() - ratios.min())
-    assert lean > 0
-    assert upper + lower == pytest.approx(2 * lean / len(ratios))
+    below, above = (estimate.conf_int().iloc[0] - estimate.value.item()).abs()
+    assert 1.2 < above / below < 1.5

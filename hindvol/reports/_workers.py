@@ -112,7 +112,8 @@ def _fill_cache_in_two(cases: Sequence[StoredInputs]) -> None:
     try:
         with _starting_processes():
             fitter.start()
-        _fill_cache(cases, "vix_smiles")
+        with serially():
+            _fill_cache(cases, "vix_smiles")
         fitter.join()
     finally:
         if fitter.is_alive():

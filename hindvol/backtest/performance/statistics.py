@@ -14,7 +14,7 @@ from hindvol._stats.bootstrap import Blocks, bootstrap
 
 MIN_DAYS = 20
 """Fewer days than this get no annual figures and no interval."""
-# From this skewness of the daily P&L, an interval's arm is longer by this share.
+# From this skewness of the daily P&L, the blocks' own interval has one arm longer by this share.
 _FULL_SKEWNESS, _TAIL_REACH = 2.0, 0.5
 
 
@@ -30,7 +30,7 @@ def bootstrap_interval(
     """An interval for the mean of values in time order.
 
     It is a studentized block bootstrap, widened for regimes that last longer than a block. A
-    backtest's summary starts from it, and reaches up to half as far again where the P&L is skewed.
+    backtest's summary starts from it, and may reach further where the P&L is skewed.
 
     Parameters
     ----------
@@ -120,7 +120,9 @@ def performance(daily: pd.DataFrame, level: float, seed: int, holding_days: floa
         errors = bootstrap(terms, annual_statistics, block=round(block), years=years, seed=seed)
         interval = errors.interval(level)
         table[:, 1], table[:, 2] = interval.lower, interval.upper
-        table[0, 1:] = _towards_the_tail(table[0, 0], table[0, 1:], days["pnl"].to_numpy())
+        period = np.array(errors.period(level))[:, 0]
+        lower, upper = _towards_the_tail(table[0, 0], period, days["pnl"].to_numpy())
+        table[0, 1:] = min(table[0, 1], lower), max(table[0, 2], upper)
         vol, left_out = (
             table[1, 0],
             annual_statistics(Blocks.of(terms, round(block)).leave_one_out()),

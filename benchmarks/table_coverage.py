@@ -202,9 +202,9 @@ def run(path: Path, rounds: int, first_seed: int) -> None:
 def summary(trials: pd.DataFrame) -> str:
     """Coverage and ± the median half-width, in % (of the truth), and the worst row's coverage."""
     estimates = trials.groupby(["scenario", "name", "row"])["estimate"]
-    # A tail index may be infinite.
-    is_tail = trials["name"].str.contains("tail")
-    means = estimates.transform("median").where(is_tail, estimates.transform("mean"))
+    # These may be infinite.
+    is_unbounded = trials["name"].str.contains("tail|break_even")
+    means = estimates.transform("median").where(is_unbounded, estimates.transform("mean"))
     is_measured = trials["truth"].isna().groupby(trials["name"]).transform("any")
     truth = trials["truth"].fillna(means)
     trials = trials.assign(

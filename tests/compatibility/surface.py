@@ -58,8 +58,11 @@ JSON_COMMANDS = (
     "report SIM -o page.html",
 )
 # A run with no trade has no ledger to show, in any release. The simulated market is fair, so only
-# Set II's convexity, the first release's default, makes VIX against VS trade on it.
-ADDED_OPTIONS = {"report SIM -o page.html": "--pricing-model vol_of_vol=1.74 --lag 0"}
+# the first release's defaults make VIX against VS trade on it: Set II's convexity, and no lag.
+ADDED_OPTIONS = {
+    "backtest vix-vs CH --set threshold=0": "--lag 0",
+    "report SIM -o page.html": "--pricing-model vol_of_vol=1.74 --lag 0",
+}
 
 
 def entry(offers=(), requires=()):

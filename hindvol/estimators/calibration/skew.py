@@ -31,7 +31,7 @@ from hindvol.estimators.calibration.identification import RESOLUTION, too_wide
 from hindvol.estimators.calibration.space import Bounds, Fixed, Ranges, Space
 from hindvol.estimators.estimate import Estimate, identity
 from hindvol.estimators.realized.spot_vol import realized_ssr
-from hindvol.estimators.reliability import periods_differ, warn
+from hindvol.estimators.reliability import SLOWEST_REVERSION, periods_differ, warn
 from hindvol.estimators.sample import MIN_CHANGES, MIN_COVERAGE, well_covered
 from hindvol.models.model import Model
 
@@ -272,7 +272,8 @@ def _resampled_gaps(residuals: pd.DataFrame, draws: int, seed: int) -> Draws:
 
 def _skew_table(history: pd.DataFrame, model: Array, used: np.ndarray, seed: int) -> pd.DataFrame:
     market = history.mean()
-    columns = {"market": market, **_mean_interval(history, seed)._asdict()}
+    found = bootstrap(history, identity, years=len(history) / TRADING_DAYS, seed=seed)
+    columns = {"market": market, **found.long_run(0.95, SLOWEST_REVERSION)._asdict()}
     return pd.DataFrame(columns | {"model": model, "residual": model - market, "used": used})
 
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Collection
+from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -200,21 +201,20 @@ def calibrate(
     ``fit_skew`` follow the same rule, but first drop any maturity with under half as many values as
     the fullest.
 
-    **Intervals.** An interval is the percentile range of the refits, widened by a quarter and
-    for the number of blocks.
-    It widens again where refits without each long stretch differ at the 5% level. A
-    parameter is not identified if its interval spans more than a factor of four, or if halving or
-    doubling it and refitting the rest costs less than two standard errors of the residuals. For a
-    correlation or a weight, read half and a quarter of its range. For a parameter on a bound or not
-    identified, the interval also takes in every value that fits within those two standard errors.
-    If the bound leaves no such value, it is NaN.
+    **Intervals.** An interval is the percentile range of the refits, widened by a quarter and for
+    the number of blocks. It widens again where refits without each long stretch differ at the 5%
+    level. A parameter is not identified if its interval spans more than a factor of four, or if
+    halving or doubling it and refitting the rest costs less than two standard errors of the
+    residuals. For a correlation or a weight, read half and a quarter of its range. For a parameter
+    on a bound or not identified, the interval also takes in every value that fits within those two
+    standard errors. If the bound leaves no such value, it is NaN.
 
-    **Noise.** ``noise="auto"`` corrects when noise moves a variance by more than its interval, or
-    when it is evident in the curve and moves a parameter so. Where it does less in under five
-    years of data, the intervals also take in those of the corrected fit. A note says at which
-    maturities it is evident on its own. A maturity whose true variance is all but unknown is left
-    out, with a warning. So is one that is over half noise and lacks over a quarter of the days, as
-    long as three remain.
+    **Noise.** ``noise="auto"`` corrects when noise moves a variance by more than its interval, or a
+    correlation and with it a parameter. A note says at which maturities the noise is evident on its
+    own. A maturity whose true variance is all but unknown is left out, with a warning. So is one
+    that is over half noise and lacks over a quarter of the days, as long as three remain. Where
+    under five years of data keep noise of over 2% of a maturity's variance, the intervals also take
+    in those of the corrected fit.
 
     Examples
     --------
@@ -235,7 +235,7 @@ def calibrate(
     if check_noise(noise) == "raw" or (noise == "auto" and not found.moves_a_variance):
         minima, raw = search(curves.moves), None
         driven: tuple[str, ...] = ()
-        if found.is_evident or found.matters:
+        if found.matters:
             try:
                 corrected = search(found.corrected())
             except InsufficientDataError:
@@ -246,11 +246,9 @@ def calibrate(
         if noise == "raw" or not driven:
             left_in = [raw_warning(f"the fit's {', '.join(driven)}")] if driven else []
             raw = raw if raw is not None and draws else fit(minima, draws)
-            is_short = curves.moves.years < MIN_YEARS_FOR_LONG_RUN
-            if noise == "auto" and corrected is not None and draws and is_short:
-                # So short a sample can show noise in the curve, and miss what it does to the fit.
-                notes = (*raw.notes, noise_allowed_note())
-                raw = dataclasses.replace(raw, notes=notes, _corrected=fit(corrected, draws))
+            if noise == "auto" and draws and found.may_hide:
+                with suppress(InsufficientDataError):
+                    raw = _allowing_for(raw, fit(corrected or search(found.corrected()), draws))
             return _with_warnings(raw, curves.moves, curve, driven, left_in)
     corrected = corrected or search(found.corrected())
     moves, true = corrected.moves, fit(corrected, draws)
@@ -306,6 +304,17 @@ def calibrated_parameters(
         curves = read_curves(vs_variance, None, "auto", "daily", MIN_COVERAGE, *needs)
         moves = CurveNoise.of(curves, spot).corrected()
         return _Minima.of(space, "covariances", "observed", moves).params
+
+
+def _allowing_for(raw: Calibration, corrected: Calibration) -> Calibration:
+    """The raw fit, whose intervals take in the corrected one's and are no more identified."""
+    doubtful = {*raw.unidentified, *corrected.unidentified}
+    return dataclasses.replace(
+        raw,
+        unidentified=tuple(name for name in raw.params.index if name in doubtful),
+        notes=(*raw.notes, noise_allowed_note()),
+        _corrected=corrected,
+    )
 
 
 def _outside(values: pd.Series, fit: Calibration) -> tuple[str, ...]:

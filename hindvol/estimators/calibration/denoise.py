@@ -24,8 +24,11 @@ from hindvol.estimators.noise.treatment import (
     require_measured,
     swamped_error,
 )
+from hindvol.estimators.reliability import MIN_YEARS_FOR_LONG_RUN
 
 _MOSTLY = 0.5
+# Less of a maturity's own noise moves a two-year fit by under its standard error.
+_MIN_SHARE_FOR_A_FIT = 0.02
 _MIN_COVERAGE = 0.75
 _MIN_MATURITIES_LEFT = 3
 # The choice of a treatment does not depend on the user's seed.
@@ -59,11 +62,12 @@ class CurveNoise:
         return separate(self.levels, self.curves.sample.columns.to_numpy(), self.spot)
 
     @property
-    def is_evident(self) -> bool:
-        """Whether the curve has noise, and it is measured at every fitted maturity."""
-        return (
-            bool(self.separation.is_measured[self._is_fitted].all()) and self.separation.has_noise
-        )
+    def may_hide(self) -> bool:
+        """Whether a short sample has noise enough to move a fit, though it may not show that."""
+        if self.curves.moves.years >= MIN_YEARS_FOR_LONG_RUN:
+            return False
+        is_measured = bool(self.separation.is_measured[self._is_fitted].all())
+        return is_measured and self.separation.own_share > _MIN_SHARE_FOR_A_FIT
 
     @cached_property
     def moves_a_variance(self) -> bool:

@@ -87,24 +87,27 @@ class Separation:
 
     @property
     def has_noise(self) -> bool:
-        """Whether noise is evident in many series, or in how one departs from the others.
+        """Whether noise is evident in many series, or in how one departs from the others."""
+        return bool(self.is_noisy.mean() >= _MANY) or self.own_share > _MIN_SHARE
 
-        The second test is much the keener, since the true moves of a curve all but cancel in it.
+    @cached_property
+    def own_share(self) -> float:
+        """The most of any series' variance that is evidently noise which the others do not share.
+
+        This test is much the keenest, since the true moves of a curve all but cancel in it.
         """
-        if self.is_noisy.mean() >= _MANY:
-            return True
         changes, across = self.changes[:, self.is_measured], self.across[:, self.is_measured]
         is_whole = np.isfinite(changes + across).all(axis=1)
         if changes.shape[1] < 3 or is_whole.sum() < MIN_NOISE_CHANGES:
-            return False
+            return 0.0
         changes, across = changes[is_whole], across[is_whole]
         precision = np.linalg.pinv(changes.T @ changes)
         # Each column takes from one series its regression on the others.
         weights = precision / np.diag(precision)
         raw, true = (changes @ weights) ** 2, (changes @ weights) * (across @ weights)
         is_evident = falls_short(true, (1 - MAX_REAL_SHARE) * raw, _ERRORS_BEYOND_DOUBT)
-        is_large = (raw - true).mean(axis=0) > _MIN_SHARE * (changes**2).mean(axis=0)
-        return bool((is_evident & is_large).any())
+        shares = (raw - true).mean(axis=0) / (changes**2).mean(axis=0)
+        return float(shares[is_evident].max(initial=0.0))
 
     @property
     def is_in_doubt(self) -> np.ndarray:

@@ -239,3 +239,10 @@ def test_noise_too_slight_to_correct_widens_the_interval(estimator):
     pd.testing.assert_frame_equal(
         *(one.with_interval(**old).conf_int()[is_raw] for one in (result, raw))
     )
+
+
+def test_a_fit_keeps_its_precision_where_noise_is_evident_but_slight():
+    noisy = with_noise(market(seed=1, years=2).vs_variance, 0.007)
+    assert "noise-allowed-for" in noise_codes(est.vol_of_vs_vol(noisy))
+    result, raw = (est.calibrate("two-factor", noisy, noise=n) for n in ("auto", "raw"))
+    pd.testing.assert_frame_equal(result.summary(), raw.summary())

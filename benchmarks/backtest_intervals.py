@@ -8,12 +8,12 @@ intervals differ in sign at either end.
     Daily P&L               Years  Total: covered, flatters  Sharpe ratio: the same
     Gaussian                2      98.2%, 1.0%               98.2%, 1.0%
     Gaussian                10     97.0%, 1.8%               97.6%, 1.4%
-    Short gamma             2      98.8%, 1.2%               99.6%, 0.4%
-    Short gamma             10     98.8%, 1.0%               99.0%, 0.8%
-    Short gamma, fat tails  2      96.0%, 3.8%               94.0%, 6.0%
-    Short gamma, fat tails  10     96.4%, 3.4%               94.0%, 6.0%
-    A crash a year          2      96.0%, 4.0%               86.2%, 13.8%
-    A crash a year          10     96.8%, 3.2%               94.0%, 6.0%
+    Short gamma             2      99.8%, 0.2%               99.8%, 0.2%
+    Short gamma             10     99.6%, 0.2%               99.4%, 0.4%
+    Short gamma, fat tails  2      98.0%, 1.8%               96.0%, 4.0%
+    Short gamma, fat tails  10     98.6%, 1.2%               96.2%, 3.8%
+    A crash a year          2      96.2%, 3.8%               87.2%, 12.8%
+    A crash a year          10     98.8%, 1.2%               96.0%, 4.0%
 """
 
 import argparse

@@ -11,18 +11,18 @@ assumed: 0.2 vol points, and 1 basis point on the hedge. Brackets are 95% interv
 row is the variant of his footnote 5.
 
     Rules                                Before costs         After costs
-    Bergomi's rules                      9.1 (−14.0 to 32.3)  −20.9 (−52.7 to 11.0)
-    Default                              8.6 (−14.7 to 31.9)  −19.9 (−48.0 to 8.3)
-    Listed                               5.8 (−22.3 to 33.9)  −15.5 (−49.5 to 18.5)
-    Listed, held 10 days                 14.2 (−8.2 to 36.6)  11.7 (−10.8 to 34.1)
-    Listed, held 10 days, half the vega  13.5 (−2.8 to 29.8)  10.3 (−5.9 to 26.6)
+    Bergomi's rules                      9.1 (−21.0 to 32.3)  −20.9 (−52.7 to 11.0)
+    Default                              8.6 (−22.7 to 31.9)  −19.9 (−52.1 to 8.3)
+    Listed                               5.8 (−26.9 to 33.9)  −15.5 (−49.9 to 18.5)
+    Listed, held 10 days                 14.2 (−19.4 to 36.6) 11.7 (−22.0 to 34.1)
+    Listed, held 10 days, half the vega  13.5 (−10.2 to 29.8) 10.3 (−13.5 to 26.6)
 
     Rules                                Sharpe ratio after costs  Break-even spread, vol points
     Bergomi's rules                      −1.8 (−4.7 to 1.3)        0.06
-    Default                              −1.6 (−4.1 to 0.9)        0.06
-    Listed                               −1.3 (−4.1 to 1.9)        0.06
-    Listed, held 10 days                 0.9 (−0.9 to 3.7)         1.21
-    Listed, held 10 days, half the vega  0.9 (−0.5 to 3.2)         0.93
+    Default                              −1.6 (−4.4 to 0.9)        0.06
+    Listed                               −1.3 (−4.2 to 1.9)        0.06
+    Listed, held 10 days                 0.9 (−1.8 to 3.7)         1.21
+    Listed, held 10 days, half the vega  0.9 (−1.2 to 3.2)         0.93
 """
 
 import argparse

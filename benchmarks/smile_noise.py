@@ -14,31 +14,31 @@ seconds):
     Maturity                               1m     2m      3m      6m      9m      1y
     Days with a value, %                   95.36  100.00  100.00  100.00  100.00  99.76
     VS vol: mean error, points             0.01   0.00    0.00    0.01    0.01    0.01
-    VS vol: scatter, points                0.08   0.03    0.04    0.07    0.09    0.12
-    Its daily changes: size over the true  0.99   1.00    1.00    1.01    1.04    1.08
+    VS vol: scatter, points                0.05   0.03    0.04    0.07    0.09    0.12
+    Its daily changes: size over the true  1.00   1.00    1.00    1.01    1.04    1.08
     Their correlation with the true        1.00   1.00    1.00    0.99    0.97    0.93
     ATM vol: scatter, points               0.09   0.04    0.05    0.08    0.10    0.14
     Skew: mean error, %                    -0.55  0.01    0.14    0.25    0.46    0.86
     Skew: scatter, %                       2.49   2.06    2.06    2.66    3.35    4.11
 
     Estimator            Worst entry         True histories  Chains  Gap, margins  Recovered
-    vol of VS vol        9m                  0.386           0.400   +0.27         18 of 18
-    vol of vol decay     exponent            0.493           0.468   -0.44         3 of 3
+    vol of VS vol        9m                  0.386           0.400   +0.20         18 of 18
+    vol of vol decay     exponent            0.493           0.481   -0.17         3 of 3
     variance premium     1m                  -0.003          -0.003  -0.01         18 of 18
-    SSR                  9m                  1.351           1.350   -0.08         18 of 18
-    realized skew        1m                  -0.464          -0.461  +0.06         18 of 18
-    skew decay           exponent            0.421           0.416   -0.70         2 of 3
-    VS correlation       1m/3m               0.982           0.978   -0.60         45 of 45
+    SSR                  1y                  1.341           1.337   -0.01         18 of 18
+    realized skew        1m                  -0.464          -0.461  +0.04         18 of 18
+    skew decay           exponent            0.421           0.416   -0.05         3 of 3
+    VS correlation       2m/3m               0.995           0.993   -0.41         45 of 45
     spot/vol covariance  1y                  -0.013          -0.013  -0.01         18 of 18
-    two-factor fit       short_reversion     8.000           7.651   -0.75         2 of 3
-    two-factor fit       long_reversion      0.495           0.456   -0.14         3 of 3
-    two-factor fit       factor_correlation  0.013           0.038   +0.31         3 of 3
-    two-factor fit       vol_of_vol          1.503           1.454   -0.71         2 of 3
-    two-factor fit       long_weight         0.199           0.204   +0.16         3 of 3
+    two-factor fit       short_reversion     8.000           7.864   -0.22         3 of 3
+    two-factor fit       long_reversion      0.495           0.481   -0.02         3 of 3
+    two-factor fit       factor_correlation  0.013           0.044   +0.31         3 of 3
+    two-factor fit       vol_of_vol          1.503           1.473   -0.35         3 of 3
+    two-factor fit       long_weight         0.199           0.204   +0.14         3 of 3
 
-Thin strikes add 8% to the daily changes at one year, and the two-factor fit's short reversion and
-vol of vol come out 3% to 4% low. The simulated smiles are SSVI slices, which flatters the fit's
-wings: the real files are the test of those.
+Thin strikes add 8% to the daily changes at one year, most of it from the discount factor, and the
+two-factor fit's short reversion and vol of vol come out 2% low. The simulated smiles are SSVI
+slices, which flatters the fit's wings: the real files are the test of those.
 """
 
 import argparse

@@ -17,17 +17,17 @@ The same sales from 2007, hedged with one VS. The VVIX is below the vol of vol a
 break even:
 
     Sold at       Options  Mean ν  Mean premium  Total
-    VVIX          150      74%     2.59          -67 (-128 to -6)
-    Earlier days  147      79%     2.75          -49 (-114 to 16)
-    Benchmark     150      100%    3.28          11 (-49 to 70)
+    VVIX          150      74%     2.59          -67 (-158 to -6)
+    Earlier days  147      79%     2.75          -49 (-141 to 16)
+    Benchmark     150      100%    3.28          11 (-78 to 70)
 
 The daily risk that a VS keeps, as a share of what a parallel shift leaves:
 
     VS  Hedges  Two-factor model     Square-root shift    Regression
-    6m  3m      71% (61% to 83%)     72% (61% to 85%)     68% (50% to 92%)
-    3m  1y      103% (78% to 136%)   127% (105% to 154%)  101% (82% to 125%)
-    6m  3m, 9m  95% (88% to 103%)    91% (82% to 100%)    97% (85% to 112%)
-    1y  1m, 3m  189% (110% to 326%)  64% (53% to 77%)     62% (47% to 82%)
+    6m  3m      71% (58% to 87%)     72% (60% to 86%)     68% (46% to 99%)
+    3m  1y      103% (77% to 139%)   127% (102% to 160%)  101% (80% to 128%)
+    6m  3m, 9m  95% (88% to 103%)    91% (82% to 101%)    97% (85% to 112%)
+    1y  1m, 3m  189% (91% to 392%)   64% (51% to 80%)     62% (45% to 87%)
 
 Last, the simulated markets. Every row has the same sales, so the rows share their luck, and the
 premiums show the error of pricing more sharply than the P&L. ± is one standard error across

@@ -3,7 +3,7 @@
 The curves have bad prints of their own. The grid is compared at its own strikes. Measured:
 
                                             1m    2m    3m    6m    9m    1y
-    Vol of VS vol, from the options         1.05  0.81  0.68  0.51  0.44  0.41
+    Vol of VS vol, from the options         1.06  0.81  0.68  0.51  0.44  0.41
     From the curves                         1.03  0.80  0.68  0.54  0.44  0.44
     With flat wings, uncorrected for noise  1.01  0.84  0.77  0.74  0.96  1.10
     Correlation of daily changes            0.97  0.98  0.96  0.85  0.86  0.77

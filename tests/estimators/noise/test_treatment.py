@@ -9,6 +9,8 @@ from hindvol import InsufficientDataError
 from hindvol import estimators as est
 from hindvol.estimators.factors._decay import autocorrelation_decay
 from hindvol.models import DoubleLognormal
+from hindvol.simulation import simulate_market
+from hindvol.surface import build_smiles
 from tests.estimators.factors.double_lognormal import history
 from tests.estimators.noise.planted import market, noise_codes, with_noise
 
@@ -241,8 +243,12 @@ def test_noise_too_slight_to_correct_widens_the_interval(estimator):
     )
 
 
-def test_a_fit_keeps_its_precision_where_noise_is_evident_but_slight():
-    noisy = with_noise(market(seed=1, years=2).vs_variance, 0.007)
-    assert "noise-allowed-for" in noise_codes(est.vol_of_vs_vol(noisy))
-    result, raw = (est.calibrate("two-factor", noisy, noise=n) for n in ("auto", "raw"))
-    pd.testing.assert_frame_equal(result.summary(), raw.summary())
+def test_a_fit_is_not_corrected_for_the_corrections_own_error():
+    simulated = simulate_market(1, seed=1, realized_ssr=1.4, quote_noise=0.001)
+    curves = build_smiles(simulated.table("quotes")).history().vs_variance
+    result, raw, corrected = (
+        est.calibrate("two-factor", curves, noise=noise, spot=simulated.spot).summary()
+        for noise in ("auto", "raw", "corrected")
+    )
+    assert not corrected["estimate"].between(raw["lower"], raw["upper"]).all()
+    pd.testing.assert_frame_equal(result, raw)

@@ -41,7 +41,7 @@ def verdicts(demo_run, case, quantity):
 @pytest.mark.xfail(
     strict=True,
     raises=AssertionError,
-    reason="Swap by swap, the five years that arch ships give 0.77 (0.55 to 1.16): too few.",
+    reason="Swap by swap, the five years that arch ships give 0.77 (0.55 to 1.19): too few.",
 )
 def test_the_demo_finds_the_real_premium(demo_run):
     assert verdicts(demo_run, "S&P 500", "Volatility") == {"lower"}

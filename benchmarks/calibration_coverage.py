@@ -7,28 +7,28 @@ point. An interval counts only in the histories where the fit calls the paramete
 
 Student returns change the spot alone, so the VS curves and skews of those columns differ from the
 Gaussian ones only by their seeds. The true factor correlation is 0, so that row shows 1 + ρ. The
-method was chosen on seeds from 100,000 up.
+method was chosen on seeds under a million.
 
-Results on 500 histories a column (3 minutes): coverage, mean bias and ± the median half-width, in
-%, the last two of the truth. One coverage has a sampling error of about a point.
+Results of `--histories 300 --first-seed 3000000` (3 minutes): coverage, mean bias and ± the median
+half-width, in %, the last two of the truth. One coverage has a sampling error of about a point.
 
     Quantity                2 y, Gaussian     2 y, Student
-    short_reversion         94.0, -0.0, ±1.7  93.2, -0.1, ±1.7
-    long_reversion          93.2, -0.1, ±3.1  90.2, -0.0, ±3.2
-    1 + factor_correlation  94.8, -0.0, ±9.3  95.6, -0.1, ±9.2
-    vol_of_vol              95.2, -0.4, ±6.5  94.2, -0.2, ±6.5
-    long_weight             94.8, +0.3, ±7.6  94.2, +0.0, ±7.8
-    spot_short_correlation  93.6, +0.5, ±6.6  96.0, +0.3, ±6.5
-    spot_long_correlation   95.0, +0.2, ±7.1  93.8, +0.2, ±7.1
+    short_reversion         97.6, -0.2, ±2.3  97.3, -0.1, ±2.1
+    long_reversion          98.3, +0.0, ±4.2  98.3, -0.1, ±4
+    1 + factor_correlation  97.3, +0.8, ±12   97.6, +0.1, ±12
+    vol_of_vol              97.3, +0.0, ±8.2  98.7, +0.0, ±8.3
+    long_weight             98.7, -0.2, ±9.7  98.3, -0.2, ±9.6
+    spot_short_correlation  97.3, +0.3, ±8.2  98.3, +0.1, ±8.4
+    spot_long_correlation   97.3, +0.4, ±9.1  97.6, +0.2, ±8.9
 
-    Quantity                10 y, Gaussian     10 y, Student
-    short_reversion         94.8, -0.1, ±0.84  92.2, -0.1, ±0.83
-    long_reversion          93.2, +0.1, ±1.6   91.8, -0.0, ±1.6
-    1 + factor_correlation  94.8, +0.2, ±4     95.6, -0.0, ±4.1
-    vol_of_vol              96.2, -0.0, ±2.9   93.4, +0.0, ±2.9
-    long_weight             95.2, +0.1, ±3.4   96.0, +0.0, ±3.4
-    spot_short_correlation  96.2, +0.1, ±2.9   95.6, +0.0, ±2.9
-    spot_long_correlation   94.4, -0.1, ±3.1   93.6, -0.1, ±3.2
+    Quantity                10 y, Gaussian    10 y, Student
+    short_reversion         98.7, -0.1, ±1    98.3, -0.1, ±1.1
+    long_reversion          97.3, -0.0, ±2    96.3, +0.0, ±2
+    1 + factor_correlation  97.0, +0.0, ±5    98.3, -0.1, ±5.1
+    vol_of_vol              98.7, -0.1, ±3.6  98.0, -0.3, ±3.6
+    long_weight             97.7, +0.2, ±4.2  98.0, +0.3, ±4.3
+    spot_short_correlation  98.0, +0.2, ±3.6  97.7, +0.3, ±3.6
+    spot_long_correlation   96.7, -0.2, ±3.9  98.0, -0.2, ±4
 """
 
 import math

@@ -11,35 +11,34 @@ for the long run to the limit in an endless history. Both come by quadrature. Tr
 (marked *) are long-run limits measured on 600 other simulated years. Tails are measured as 1/μ.
 
 Results are saved history by history, and a second run goes on where the first stopped. The
-intervals were designed on seeds from 100,000 up.
+intervals were designed on seeds under a million.
 
 The results for the opening table are in docs/coverage.md, with the arguments that give them. The
-same run gave these coverages, ± the median half-width, for the other intervals. Those of the swaps
-of 3m are from before their interval was widened.
+same run gave these coverages, ± the median half-width, for the other intervals.
 
-                                                 2 y, Gauss  Student   10 y, Gauss  Student
-    Realized variance, with no strikes           100 ±56     100 ±95   100 ±36      100 ±47
-    Realized variance over strike, 3m            none        none      97 ±21       97 ±26
-    Realized variance of swaps, 3m               none        none      99 ±34       99 ±38
-    VS correlation, 1m and 1y                    95 ±6.4     95 ±6.7   96 ±8.0      97 ±8.5
-    SSR, short form, 1y                          99 ±26      100 ±34   88 ±38       94 ±33
-    Realized skew, 1y                            99 ±25      100 ±31   99 ±38       99 ±36
-    Decay exponent of the implied skew           100 ±0.3    100 ±0.4  100 ±1.7     95 ±1.7
-    Spot/vol covariance, weekly hedge, 1m *      95 ±22      99 ±29    100 ±23      99 ±25
-    Spot/vol covariance, weekly hedge, 1y *      94 ±29      99 ±40    92 ±39       99 ±36
-    Tail of falls, likelihood *                  100 ±141    100 ±118  94 ±74       97 ±46
-    Tail of falls, hill *                        100 ±214    100 ±190  100 ±111     100 ±98
-    Tail of falls, least squares, conditional *  100 ±202    100 ±131  99 ±73       100 ±36
-    Tail of falls, likelihood, conditional *     100 ±246    100 ±173  100 ±87      100 ±46
-    Tail of falls, hill, conditional *           100 ±363    100 ±259  99 ±107      100 ±81
-    Skew stickiness ratio, 1m, this period       –           –         100 ±4.6     97 ±12
-    Skew stickiness ratio, 1y, this period       –           –         100 ±5.9     99 ±13
-    SSR of the average day, 1m, this period      –           –         97 ±3.1      99 ±10
-    SSR of the average day, 1y, this period      –           –         99 ±5.3      99 ±12
+    Row                                          2 y, Gauss  Student   10 y, Gauss  Student
+    Realized variance, with no strikes           100 ±55     100 ±80   100 ±35      100 ±47
+    Realized variance over strike, 3m            none        none      97 ±23       96 ±29
+    Realized variance of swaps, 3m               none        none      99 ±36       100 ±47
+    VS correlation, 1m and 1y                    97 ±6.6     98 ±6.4   97 ±8.3      98 ±8.0
+    SSR, short form, 1y                          100 ±30     99 ±34    95 ±39       95 ±38
+    Realized skew, 1y                            100 ±29     99 ±32    98 ±42       99 ±42
+    Decay exponent of the implied skew           100 ±21     100 ±21   100 ±21      100 ±21
+    Spot/vol covariance, weekly hedge, 1m *      96 ±25      97 ±30    99 ±20       100 ±24
+    Spot/vol covariance, weekly hedge, 1y *      99 ±32      98 ±37    96 ±38       97 ±37
+    Tail of falls, likelihood *                  99 ±124     100 ±107  96 ±72       98 ±49
+    Tail of falls, hill *                        100 ±193    100 ±186  100 ±104     100 ±99
+    Tail of falls, least squares, conditional *  99 ±192     100 ±116  100 ±73      99 ±38
+    Tail of falls, likelihood, conditional *     96 ±228     100 ±154  100 ±82      100 ±49
+    Tail of falls, hill, conditional *           100 ±317    100 ±238  99 ±108      100 ±88
+    Skew stickiness ratio, 1m, this period       –           –         96 ±4.5      97 ±12
+    Skew stickiness ratio, 1y, this period       –           –         100 ±6.0     99 ±13
+    SSR of the average day, 1m, this period      –           –         97 ±3.1      99 ±9.9
+    SSR of the average day, 1y, this period      –           –         100 ±5.3     99 ±12
+    Histories                                    308         308       308          308
 
-The vol of VS vol at 3m is covered 100 ±6.0 on two Student years and 100 ±8.8 on thin chains.
-Neither gives it a false verdict, nor do thin chains at 1m. The simulated long factor reverts at 0.5
-a year, right at the default bound of the long-run intervals.
+The simulated long factor reverts at 0.5 a year, right at the default bound of the long-run
+intervals.
 """
 
 import argparse

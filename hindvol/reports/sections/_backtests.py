@@ -44,6 +44,7 @@ def short_skew(contracts: str, inputs: CaseInputs) -> ReportPart:
     result = run(strategy, market, **_terms(inputs))
     shown = ["attribution", "theta_split", "marks" if contracts == "listed" else "roll_down"]
     part = _part(f"short-skew-{contracts}", result, market, shown)
+    hide_intervals(part, f"short-skew-{contracts}-cross_gamma")
     sources = result.attribution()["pnl"]
     cross, roll_down, rest = (
         format_value(sources.get(name, 0.0))

@@ -1,10 +1,13 @@
 """Bias and interval coverage over simulated histories, for the studies in this folder."""
 
 import argparse
+import json
+import time
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,6 +17,7 @@ from hindvol._core.parallel import parallel_map
 
 TAIL_INDEX = 4.0
 AIM = (0.92, 0.98)
+SEEDS_PER_SCENARIO = 2000
 _HISTORIES_PER_TASK = 25
 
 
@@ -50,13 +54,39 @@ Measure = Callable[[Scenario, int], Iterable[Trial]]
 
 def study_parser(description: str | None) -> argparse.ArgumentParser:
     """The options that every study has."""
-    parser = argparse.ArgumentParser(
-        description=description, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = _parser(description)
     parser.add_argument("--histories", type=int, default=500, help="for each scenario")
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--scheduler", help="address of a Dask scheduler")
     return parser
+
+
+def saved_study_parser(
+    description: str | None, rounds: int, first_seed: int
+) -> argparse.ArgumentParser:
+    """The options of a study that goes on where its file of results stops."""
+    parser = _parser(description)
+    parser.add_argument("results", type=Path, help="a file of JSON lines to add to")
+    parser.add_argument("--rounds", type=int, default=rounds, help="with 0, only print the results")
+    parser.add_argument("--first-seed", type=int, default=first_seed)
+    return parser
+
+
+def save_histories(
+    path: Path, histories: Iterable[tuple[dict, Callable[[], Iterable[dict]]]]
+) -> pd.DataFrame:
+    """Add to a file the trials of each history whose ``seed`` it lacks, and read all of it.
+
+    A history is what to save beside each of its trials, and the function that makes them.
+    """
+    done = set(pd.read_json(path, lines=True)["seed"]) if path.exists() else set()
+    for about, trials in histories:
+        if about["seed"] not in done:
+            lines = [json.dumps(about | one) + "\n" for one in trials()]
+            with path.open("a", encoding="utf-8") as file:
+                file.write("".join(lines))
+            print(f"Seed {about['seed']}: {time.process_time():.0f} s of CPU", flush=True)
+    return pd.read_json(path, lines=True)
 
 
 def run_study(
@@ -112,6 +142,12 @@ def markdown(summary: pd.DataFrame) -> str:
         "† Most of these results warn against trusting them."
     )
     return "\n".join(["| " + " | ".join(row) + " |" for row in table] + ["", key])
+
+
+def _parser(description: str | None) -> argparse.ArgumentParser:
+    return argparse.ArgumentParser(
+        description=description, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
 
 
 def _run_task(measure: Measure, task: tuple[Scenario, range]) -> list[dict[str, object]]:

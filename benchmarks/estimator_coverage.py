@@ -41,11 +41,8 @@ The simulated long factor reverts at 0.5 a year, right at the default bound of t
 intervals.
 """
 
-import argparse
 import functools
-import json
 import tempfile
-import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -54,7 +51,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from _inputs import STUDY, ExactInputs
-from _study import AIM, TAIL_INDEX
+from _study import AIM, SEEDS_PER_SCENARIO, TAIL_INDEX, save_histories, saved_study_parser
 from _truths import MATURITIES, MONTH, QUARTER, THIN, YEAR, exponent, simulate, truths
 
 from hindvol import HindvolWarning
@@ -71,7 +68,6 @@ from hindvol.simulation import SimulatedMarket
 WITH_ROWS = ("variance", "vol-of-vol", "skew", "tails", "vix")
 WITH_ROWS += ("skew-swap", "vix-vol", "curvature", "vol-swap", "level")
 LONG_SEEDS, LONG_YEARS = range(900_000, 900_004), 150
-SEEDS_PER_SCENARIO = 2000
 KEPT = 0.8
 """Realized over implied, where a premium is planted."""
 MAX_FALSE = 0.08
@@ -256,26 +252,21 @@ def measure(kind: Market, seed: int, limit: dict, sections: Sequence[str]) -> It
         yield from table_trials(market, true, limit)
 
 
-def run(path: Path, rounds: int, first_seed: int, sections: Sequence[str], thin_every: int) -> None:
-    done = set(pd.read_json(path, lines=True)["seed"]) if path.exists() else set()
+def histories(
+    path: Path, rounds: int, first_seed: int, sections: Sequence[str], thin_every: int
+) -> Iterator[tuple]:
     if not (saved := path.with_suffix(".limits")).exists():
         pd.to_pickle({tails: limits(tails) for tails in (None, TAIL_INDEX)}, saved)
     limit = pd.read_pickle(saved)
     for turn in range(rounds):
         for place, kind in enumerate(MARKETS):
             seed = first_seed + place * SEEDS_PER_SCENARIO + turn
-            if seed in done or (turn + place) % (thin_every if kind.thin else kind.every):
+            if (turn + place) % (thin_every if kind.thin else kind.every):
                 continue
             if sections != WITH_ROWS and (kind.thin or kind.premium not in ("", *sections)):
                 continue
             about = {"scenario": str(kind), "premium": kind.premium, "seed": seed}
-            lines = [
-                json.dumps(about | one) + "\n"
-                for one in measure(kind, seed, limit[kind.tails], sections)
-            ]
-            with path.open("a", encoding="utf-8") as file:
-                file.write("".join(lines))
-        print(f"Round {turn + 1}: {time.process_time():.0f} s of CPU", flush=True)
+            yield about, functools.partial(measure, kind, seed, limit[kind.tails], sections)
 
 
 def coverage_cell(trials: pd.DataFrame) -> str:
@@ -310,12 +301,7 @@ def markdown(trials: pd.DataFrame, cell: Callable[[pd.DataFrame], str]) -> str:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("results", type=Path, help="a file of JSON lines to add to")
-    parser.add_argument("--rounds", type=int, default=40, help="with 0, only print the tables")
-    parser.add_argument("--first-seed", type=int, default=40_000)
+    parser = saved_study_parser(__doc__, rounds=40, first_seed=40_000)
     parser.add_argument(
         "--thin-every", type=int, default=1, help="run thin chains in one round of so many"
     )
@@ -327,8 +313,10 @@ def main() -> None:
         parser.error("--thin-every must be 1 or more")
     warnings.simplefilter("ignore", HindvolWarning)
     sections = ("variance",) if options.variance_only else WITH_ROWS
-    run(options.results, options.rounds, options.first_seed, sections, options.thin_every)
-    trials = pd.read_json(options.results, lines=True)
+    planned = histories(
+        options.results, options.rounds, options.first_seed, sections, options.thin_every
+    )
+    trials = save_histories(options.results, planned)
     fair, planted = trials[trials["premium"] == ""], trials[trials["premium"] != ""]
     judged = fair.dropna(subset="verdict").assign(name=fair["name"].str.removesuffix(" *"))
     any_false = judged["verdict"].isin(["higher", "lower"]).groupby(judged["seed"]).any()

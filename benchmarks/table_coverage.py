@@ -8,7 +8,8 @@ indexes, which a default page lacks, come from the estimators.
 
 A cell pools the rows of a table. A gain, a spread or a difference is held to zero, and other values
 to their formulas, as in estimator_coverage.py. Those with none (marked *) are held to their mean
-over the study's histories, which tests an interval's width but not the estimate's bias.
+over the study's histories, which tests an interval's width but not the estimate's bias. Weekly
+and monthly values are held to the daily formula, plus their mean distance from it on exact curves.
 
 Results are saved history by history, and a second run goes on where the first stopped. These come
 from the arguments in docs/coverage.md. A cell has the coverage in %, in brackets that of its worst
@@ -93,20 +94,17 @@ coverage under 92% is marked with !.
     Histories                                     122                122
 """
 
-import argparse
 import contextlib
 import itertools
-import json
 import tempfile
-import time
 import warnings
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from _inputs import STUDY, ExactInputs
-from _study import AIM, TAIL_INDEX
+from _study import AIM, SEEDS_PER_SCENARIO, TAIL_INDEX, save_histories, saved_study_parser
 from _truths import MONTH, THIN, exponent, simulate, truths
 
 from hindvol import HindvolWarning, InsufficientDataError
@@ -122,14 +120,18 @@ from hindvol.surface.term import STANDARD_MATURITIES
 
 SCENARIOS = {2: "2 y, thin chains", 10: "10 y, exact smiles"}
 BACKTESTS = ("short-variance", "short-skew", "vega-hedge", "vix-vs")
-SEEDS_PER_SCENARIO = 2000
 ESTIMATES = ("estimate", "share", "relative_risk", "realized", "market")
 """The columns to which a plain ``lower`` and ``upper`` may belong."""
 NOT_FAIR = ("skew-decay", "skew-fit-ssr")
 """Tables against a limit or an expansion, from which a fair market may differ."""
 SHIFTED = ("vix-vol: difference", "vix-correlation: difference", "vol-swap: difference")
 """The estimate's own interval less a model's value, which needs no second trial."""
-SAMPLED = (est.vol_of_vs_vol, est.vol_of_vol_decay, est.vs_correlation)
+SAMPLED = {
+    "vol_of_vs_vol": "vol-of-vol",
+    "vol_of_vol_decay": "vol-of-vol-decay",
+    "vs_correlation": "vs-correlation",
+}
+"""The estimators that can sample more slowly, each with its daily table."""
 
 
 def tables(market: SimulatedMarket, years: int, folder: str) -> tuple[dict, CaseInputs]:
@@ -151,10 +153,10 @@ def tables(market: SimulatedMarket, years: int, folder: str) -> tuple[dict, Case
 def other_tables(spot: pd.Series, curves: pd.DataFrame, second: tuple) -> dict:
     """The tables of slower sampling, and that against a ``second`` index's spot and VS vols."""
     found = {}
-    for sampling, estimator in itertools.product(("weekly", "monthly"), SAMPLED):
+    for sampling, name in itertools.product(("weekly", "monthly"), SAMPLED):
         with contextlib.suppress(InsufficientDataError):
-            result = estimator(curves, sampling=sampling, spot=spot)
-            found[f"{estimator.__name__}, {sampling}"] = result.summary()
+            result = getattr(est, name)(curves, sampling=sampling, spot=spot)
+            found[f"{name}, {sampling}"] = result.summary()
     between = est.cross_index_correlation(spot, np.sqrt(curves), *second)
     return found | {"cross-index": between.summary()}
 
@@ -260,30 +262,31 @@ def measure(years: int, seed: int) -> Iterator[dict]:
     for name, frame in found.items():
         # The mean that stands for the truth is taken on the exact curves.
         frame = frame.assign(estimate=exact[name]["estimate"])
-        yield from intervals(name, frame, {}, {})
+        daily = period if "monthly" in name or not long_run else known
+        daily = daily.get(SAMPLED.get(name.partition(",")[0]), 0.0)
+        for trial in intervals(name, frame, {name: daily}, {}):
+            yield trial | {"truth": None, "base": trial["truth"]}
 
 
-def run(path: Path, rounds: int, first_seed: int) -> None:
-    done = set(pd.read_json(path, lines=True)["seed"]) if path.exists() else set()
+def histories(rounds: int, first_seed: int, lengths: Sequence[int]) -> Iterator[tuple]:
     for turn in range(rounds):
         for place, (years, scenario) in enumerate(SCENARIOS.items()):
             seed = first_seed + place * SEEDS_PER_SCENARIO + turn
-            if seed not in done:
-                about = {"scenario": scenario, "seed": seed}
-                lines = [json.dumps(about | one) + "\n" for one in measure(years, seed)]
-                with path.open("a", encoding="utf-8") as file:
-                    file.write("".join(lines))
-        print(f"Round {turn + 1}: {time.process_time():.0f} s of CPU", flush=True)
+            if years in lengths:
+                yield {"scenario": scenario, "seed": seed}, partial(measure, years, seed)
 
 
 def summary(trials: pd.DataFrame) -> str:
     """Coverage and ± the median half-width, in % (of the truth), and the worst row's coverage."""
-    estimates = trials.groupby(["scenario", "name", "row"])["estimate"]
+    base = trials["base"].fillna(0)
+    estimates = (trials["estimate"] - base).groupby(
+        [trials[k] for k in ("scenario", "name", "row")]
+    )
     # These may be infinite.
     is_unbounded = trials["name"].str.contains("tail|break_even")
     means = estimates.transform("median").where(is_unbounded, estimates.transform("mean"))
     is_measured = trials["truth"].isna().groupby(trials["name"]).transform("any")
-    truth = trials["truth"].fillna(means)
+    truth = trials["truth"].fillna(base + means)
     trials = trials.assign(
         name=trials["name"] + np.where(is_measured, " *", ""),
         holds=truth.between(trials["lower"] - 1e-12, trials["upper"].fillna(np.inf) + 1e-12),
@@ -304,16 +307,13 @@ def summary(trials: pd.DataFrame) -> str:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("results", type=Path, help="a file of JSON lines to add to")
-    parser.add_argument("--rounds", type=int, default=100, help="with 0, only print the table")
-    parser.add_argument("--first-seed", type=int, default=10_000)
+    parser = saved_study_parser(__doc__, rounds=100, first_seed=10_000)
+    parser.add_argument("--years", type=int, choices=SCENARIOS, help="run that scenario alone")
     options = parser.parse_args()
     warnings.simplefilter("ignore", HindvolWarning)
-    run(options.results, options.rounds, options.first_seed)
-    print(summary(pd.read_json(options.results, lines=True)))
+    lengths = [options.years] if options.years else list(SCENARIOS)
+    planned = histories(options.rounds, options.first_seed, lengths)
+    print(summary(save_histories(options.results, planned)))
 
 
 if __name__ == "__main__":

@@ -11,7 +11,8 @@ adds what leaving out long stretches of the sample shows of it.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal, NamedTuple
@@ -135,6 +136,8 @@ class Uncertainty:
     """Outputs whose errors are on the linear scale, and whose interval only stays in ``scale``."""
     unseen: np.ndarray | float = 0.0
     """How far large terms that the sample lacks may move each value on ``scale``, with its sign."""
+    unseen_below: np.ndarray | float = 0.0
+    """How much further they may lower it, whatever the sample's own large terms do."""
     drifts: tuple[tuple[Sequence[int] | slice, Drift], ...] = ()
     """Groups of outputs that share their days, each with its drift."""
     correction: Gap | None = None
@@ -175,9 +178,9 @@ class Uncertainty:
         return multiple * self.error
 
     def _period_reaches(self, level: float) -> np.ndarray:
-        fast = self._fast_reach(level)
-        unseen = self.unseen * special.ndtri((1 + level) / 2) / special.ndtri(0.975)
-        return np.array([fast + np.maximum(-unseen, 0), fast + np.maximum(unseen, 0)])
+        fast, size = self._fast_reach(level), special.ndtri((1 + level) / 2) / special.ndtri(0.975)
+        below, above = np.maximum(-self.unseen, 0) + self.unseen_below, np.maximum(self.unseen, 0)
+        return np.array([fast + size * below, fast + size * above])
 
     def _ends(self, below: np.ndarray, above: np.ndarray) -> np.ndarray:
         center, reaches = to_scale(self.value, self.scale), np.array([-below, above])
@@ -244,6 +247,14 @@ def column_means(terms: np.ndarray) -> np.ndarray:
 def whole_rows(terms: np.ndarray) -> np.ndarray:
     """The terms, with every row that lacks one of them blanked."""
     return np.where(np.isfinite(terms).all(axis=1, keepdims=True), terms, np.nan)
+
+
+def alike_rows(known: np.ndarray) -> Iterator[tuple[list[int], np.ndarray]]:
+    """Each pattern of known columns that occurs, other than none, after the rows that have it."""
+    alike = defaultdict(list)
+    for row, pattern in enumerate(known):
+        alike[pattern.tobytes()].append(row)
+    return ((rows, known[rows[0]]) for rows in alike.values() if known[rows[0]].any())
 
 
 def outer(left: np.ndarray, right: np.ndarray) -> np.ndarray:

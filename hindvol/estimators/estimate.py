@@ -38,6 +38,9 @@ _OF_THE_QUANTITY = (
     *("estimate", "lower", "upper", "implied", "raw", "with_noise"),
     *("difference", "difference_lower", "difference_upper"),
 )
+# A correction for noise is chosen on the same days as it corrects, which no resample repeats.
+# On simulated thin chains, corrected estimates scatter this many times as widely as resamples.
+_CHOICE_OF_CORRECTION = 1.25
 
 
 @dataclass(frozen=True)
@@ -420,9 +423,11 @@ def estimate_from_means(
         linear = corrected if scale == "fisher" else False
         uncertainty = resampling.by_column(terms, statistic, scale, per_year, block, linear)
     doubts = sample_warnings(sample, uncertainty)
-    uncertainty = replace(uncertainty, value=np.clip(uncertainty.value, *limits))
+    error = uncertainty.error * np.where(corrected, _CHOICE_OF_CORRECTION, 1.0)
+    uncertainty = replace(uncertainty, value=np.clip(uncertainty.value, *limits), error=error)
     if denoised is not None:
         gap = paired_gap(stacked, np.hstack(denoised), statistic)
+        gap = gap._replace(error=_CHOICE_OF_CORRECTION * gap.error)
         uncertainty, notes = replace(uncertainty, correction=gap), (*notes, noise_allowed_note())
     # Corrected terms are dated by the last session that they read, so no window sees the future.
     late = pd.DataFrame(stacked).shift(REACH if sample.sampling == "daily" else 2)
@@ -455,6 +460,12 @@ def difference_quantity(quantity: Quantity) -> Quantity:
 def with_lasting_error(estimate: Estimate, error: np.ndarray | float) -> Estimate:
     """An estimate whose interval also counts a standard error that no sample would shrink."""
     return replace(estimate, _lasting_error=error)
+
+
+def without_intervals(estimate: Estimate, rows: np.ndarray | bool) -> Estimate:
+    """An estimate whose intervals are NaN in the marked rows."""
+    known = estimate._uncertainty
+    return replace(estimate, _uncertainty=replace(known, shift=np.where(rows, np.nan, known.shift)))
 
 
 def ratio(means: np.ndarray) -> np.ndarray:

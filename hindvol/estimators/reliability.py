@@ -138,8 +138,7 @@ def question_note(long_run: bool, slowest_reversion: float | None) -> str:
 def noise_allowed_note() -> str:
     """Say why an interval is wider than its sampling error."""
     text = (
-        "The curve has measurement noise. Where it is left in an estimate, the interval also takes "
-        "in that of the corrected one."
+        "The curve has measurement noise. Intervals allow for what it may still do to an estimate."
     )
     return note("noise-allowed-for", text)
 

@@ -10,7 +10,7 @@ from hindvol import estimators
 from hindvol.simulation import simulate_market
 from hindvol.surface import build_smiles
 
-TENORS = ("1m", "2m", "3m", "6m", "9m", "1y")
+TENORS = ("1m", "2m", "3m", "6m", "9m", "1y", "18m", "2y")
 THIN = {
     "liquidity": 1.0,
     "mids_only": True,

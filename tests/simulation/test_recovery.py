@@ -34,8 +34,8 @@ def test_what_the_fit_moves_stays_inside_the_long_run_interval(histories, name):
 
 
 def test_thin_chains_give_the_true_vs_vols_and_their_moves(histories):
-    """The bounds are those that real chains must meet against real VS curves."""
-    true, found = (np.sqrt(one.vs_variance) for one in histories)
+    """The bounds are those that real chains must meet against real VS curves, up to a year."""
+    true, found = (np.sqrt(one.vs_variance.loc[:, :1.0]) for one in histories)
     true_moves, moves = np.log(true).diff(), np.log(found).diff()
     assert found.iloc[:, -1].count() >= 0.95 * len(true)
     np.testing.assert_allclose((found - true).mean(), 0, atol=0.01)

@@ -64,7 +64,8 @@ class PrincipalComponents(Result):
         Returns
         -------
         pandas.DataFrame
-            ``lower`` and ``upper``, by component and between 0 and 1.
+            ``lower`` and ``upper``, by component and between 0 and 1. NaN for a component that
+            the correction for noise leaves no share.
         """
         ends = self._uncertainty.long_run(level, SLOWEST_REVERSION)
         return pd.DataFrame(ends._asdict(), self.shares.index).clip(0, 1)
@@ -179,6 +180,8 @@ def principal_components(
     moves, warnings = found.treated(noise, is_moved, "a variance or a component's share")
     if moves is not curves.moves:
         uncertainty = _share_uncertainty(moves, changes, components, seed)
+    if moves.true_products is not None:
+        uncertainty = _without_cut_shares(uncertainty)
     values, count = _changes(moves, changes), len(uncertainty.value)
     labels = pd.RangeIndex(1, count + 1, name="component")
     robust_axes = _spherical_axes(values)
@@ -222,6 +225,11 @@ def _share_uncertainty(moves: Moves, changes: str, components: int, seed: int) -
     statistic = partial(_shares, count=min(components, products.shape[-1]))
     terms = products.reshape(len(products), -1)
     return bootstrap(terms, statistic, years=moves.years, draws=_DRAWS, seed=seed)
+
+
+def _without_cut_shares(corrected: Uncertainty) -> Uncertainty:
+    """A share that is cut off at zero hardly varies between resamples, so it gets no interval."""
+    return dataclasses.replace(corrected, shift=np.where(corrected.value > 0, 0.0, np.nan))
 
 
 def _is_moved(raw: Uncertainty, found: CurveNoise, changes: str) -> bool:

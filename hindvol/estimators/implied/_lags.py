@@ -5,7 +5,6 @@ depend on the day's variance curve alone. So the weights are found once, and a f
 kernel. Equation numbers are those of Bergomi, *Stochastic Volatility Modeling*.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +12,7 @@ import pandas as pd
 from scipy.interpolate import PchipInterpolator
 
 from hindvol._core.types import Array
+from hindvol._stats.bootstrap import alike_rows
 
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 # Nodes in the root of the lag crowd the short lags, where kernels and curves bend most.
@@ -27,7 +27,7 @@ class DayCurves:
     """A smooth variance curve for each row of a history. A row with no value is NaN."""
 
     count: int
-    splines: list[tuple[np.ndarray, PchipInterpolator]]
+    splines: list[tuple[list[int], PchipInterpolator]]
     """Of ln variance against maturity, each with the rows that have the same maturities."""
 
     @classmethod
@@ -65,11 +65,3 @@ class DayCurves:
         products = np.sqrt(self.forward(times)) * self.forward(times + lags[..., None]) @ WEIGHTS
         variance = self.forward(lags) @ WEIGHTS
         return products * (1 - NODES) * WEIGHTS / (2 * variance[..., None] ** 1.5)
-
-
-def alike_rows(known: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Each pattern of known columns that occurs, other than none, after the rows that have it."""
-    patterns, which = np.unique(known, axis=0, return_inverse=True)
-    for number, pattern in enumerate(patterns):
-        if pattern.any():
-            yield np.flatnonzero(which.ravel() == number), pattern

@@ -10,7 +10,7 @@ from hindvol._core.remarks import note
 from hindvol._stats.bootstrap import SEED
 from hindvol.data.calendars import Calendar
 from hindvol.estimators._resampling import Resampling
-from hindvol.estimators.estimate import Estimate, Quantity, estimate_from_means
+from hindvol.estimators.estimate import Estimate, Quantity, estimate_from_means, without_intervals
 from hindvol.estimators.implied._regression import fit_line, line_terms, slope
 from hindvol.estimators.noise.separation import separate_input
 from hindvol.estimators.reliability import warn_rows
@@ -74,12 +74,11 @@ def vol_of_vol_level(
 
 def _where_noise_allows(estimate: Estimate, sample: Sample) -> Estimate:
     """Noise does not grow with the vol as true moves do, so it lowers the exponent."""
-    found, known = separate_input(sample, "variance", None), estimate._uncertainty
+    found = separate_input(sample, "variance", None)
     is_noisy = found.has_noise & (found.share > _MAX_NOISE_SHARE)
     text = "There is no interval{at}: measurement noise biases the exponent there."
     warnings = warn_rows(sample.columns, is_noisy, "no-interval", text)
-    blank = replace(known, shift=np.where(is_noisy, np.nan, 0.0))
-    return replace(estimate, _uncertainty=blank, warnings=(*estimate.warnings, *warnings))
+    return replace(without_intervals(estimate, is_noisy), warnings=(*estimate.warnings, *warnings))
 
 
 def skew_level(
@@ -129,10 +128,8 @@ def skew_level(
     reason = "skew of the other sign"
     estimate = _exponent(quantity, sample, level, sizes, reason, models, resampling)
     text = "There is no interval: both levels move too slowly for one to hold. See the history."
-    unknown = replace(estimate._uncertainty, error=np.full(len(vols.columns), np.nan), drifts=())
-    return replace(
-        estimate, notes=(*estimate.notes, note("no-interval", text)), _uncertainty=unknown
-    )
+    notes = (*estimate.notes, note("no-interval", text))
+    return replace(without_intervals(estimate, True), notes=notes)
 
 
 def _exponent(

@@ -21,7 +21,6 @@ from hindvol.estimators.estimate import (
     Estimate,
     Quantity,
     difference_quantity,
-    estimate_from_means,
     ratio,
     with_lasting_error,
 )
@@ -31,8 +30,10 @@ from hindvol.estimators.realized.spot_vol import (
     SKEW_AXIS,
     SKEW_POINTS,
     smile_sample,
+    spot_vol_estimate,
     ssr_weights,
     unsigned_warning,
+    with_unseen_jumps,
 )
 from hindvol.estimators.sample import MIN_COVERAGE, Sample, well_covered
 from hindvol.models.numerics.kernels import mean_decay
@@ -182,9 +183,11 @@ def against_skew_curve(
         warnings = unsigned_warning(sample, terms[1])
     unseen = {"ssr": SQUARES, "weighted-ssr": SQUARES, "decay": 0.0}.get(statistic, PRODUCTS)
     resampling = Resampling(seed, scheduler, unseen)
-    fit = partial(estimate_from_means, resampling=resampling, joint=statistic == "decay")
+    fit = partial(spot_vol_estimate, resampling=resampling, joint=statistic == "decay")
     quantity = replace(_QUANTITIES[statistic], implied="Implied by the skew curve")
     realized = fit(quantity, sample, terms[:2], form, notes=notes, warnings=warnings)
+    if unseen == SQUARES:
+        realized = with_unseen_jumps(realized)
     difference = fit(difference_quantity(quantity), sample, terms, partial(_gap, form))
     implied = (realized.value - difference.value).rename("implied")
     if statistic == "decay" and implied.isna().all():

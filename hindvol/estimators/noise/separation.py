@@ -6,15 +6,23 @@ the moves that the series shares with a reference whose noise is not its own: di
 or the spot. Only reversion beyond it counts as noise.
 """
 
-from collections import defaultdict
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from hindvol._stats.bootstrap import Blocks, Statistic, column_means, jackknife_error, paired_gap
+from hindvol._stats.bootstrap import (
+    Blocks,
+    Statistic,
+    alike_rows,
+    column_means,
+    jackknife_error,
+    paired_gap,
+)
 from hindvol.estimators.noise.levels import Levels, spot_levels
 from hindvol.estimators.sample import MIN_NOISE_CHANGES, Sample
 
@@ -49,10 +57,26 @@ _MANY = 1 / 3
 
 
 @dataclass(frozen=True, eq=False)
-class Separation:
-    """Arrays with a row a change and a column a series, NaN where noise cannot be measured."""
+class TrueMoves(ABC):
+    """Changes, with a row a change and a column a series, whose true covariances can be told."""
 
     changes: np.ndarray
+
+    @abstractmethod
+    def products(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """Terms whose mean is the true covariance of each pair of series."""
+
+    @cached_property
+    def squares(self) -> np.ndarray:
+        """Terms whose mean is the true variance of each series."""
+        every = np.arange(self.changes.shape[1])
+        return self.products(every, every)
+
+
+@dataclass(frozen=True, eq=False)
+class Separation(TrueMoves):
+    """Arrays are NaN where noise cannot be measured."""
+
     across: np.ndarray
     """The change across each, from the sessions before it to those after."""
     kept: np.ndarray
@@ -69,12 +93,6 @@ class Separation:
         return np.isfinite(self.changes).any(axis=0)
 
     @cached_property
-    def squares(self) -> np.ndarray:
-        """Terms whose mean is the true variance of each series."""
-        every = np.arange(self.changes.shape[1])
-        return self.products(every, every)
-
-    @cached_property
     def share(self) -> np.ndarray:
         """Of each series' variance that is noise. Chance can put it outside 0 to 1."""
         return 1 - _ratio(column_means(self.squares), column_means(self.changes**2))
@@ -82,8 +100,13 @@ class Separation:
     @cached_property
     def is_noisy(self) -> np.ndarray:
         """Whether noise is evident, by series."""
-        errors = np.where(self.doubt > 0, _ERRORS_BEYOND_DOUBT, ERRORS)
-        return falls_short(self.squares, (1 - self.doubt) * self.changes**2, errors)
+        errors, raw = np.where(self.doubt > 0, _ERRORS_BEYOND_DOUBT, ERRORS), self.changes**2
+        is_noisy = falls_short(self.squares, (1 - self.doubt) * raw, errors)
+        if is_noisy.mean() < _MANY:
+            return is_noisy
+        # Heavy noise blurs its own test. Among noisy series, one needs no proof beyond the doubt.
+        is_heavy = self.share > MAX_REAL_SHARE
+        return is_noisy | is_heavy & falls_short(self.squares, raw, _ERRORS_BEYOND_DOUBT)
 
     @property
     def has_noise(self) -> bool:
@@ -116,16 +139,30 @@ class Separation:
         return (self.reference == "none") & reverts & ~self.is_noisy
 
     @cached_property
+    def _in_errors(self) -> np.ndarray:
+        """Each true variance, in its own standard errors."""
+        true, raw = self.squares, self.changes**2
+        # A sample may know either the true variance or its share of the raw one.
+        errors = np.fmin(_error(true), _error(true - (1 - self.share) * raw))
+        with np.errstate(all="ignore"):
+            return column_means(true) / errors
+
+    @cached_property
     def is_swamped(self) -> np.ndarray:
         """Whether noise is evident and leaves the true variance all but unknown."""
-        true, raw = self.squares, self.changes**2
+        return self.is_noisy & ~(self._in_errors > 1 / _MAX_RELATIVE_ERROR)
+
+    @cached_property
+    def without_luck(self) -> np.ndarray:
+        """By series: the share of its true variance that is not owed to having been chosen.
+
+        Of the noisy series that are nearly swamped, those which chance made too large are kept.
+        The excess is the mean of a normal error beyond that bar, for a truth two errors lower.
+        """
+        bar = 1 / _MAX_RELATIVE_ERROR - (self._in_errors - 2)
         with np.errstate(all="ignore"):
-            # A sample may know either the true variance or its share of the raw one.
-            errors = np.fmin(
-                _error(true) / column_means(true),
-                _error(true - (1 - self.share) * raw) / column_means(true),
-            )
-        return self.is_noisy & ~((column_means(true) > 0) & (errors < _MAX_RELATIVE_ERROR))
+            excess = np.sqrt(2 / np.pi) / special.erfcx(bar / np.sqrt(2))
+            return np.where(self.is_noisy & ~self.is_swamped, 1 - excess / self._in_errors, 1.0)
 
     @property
     def has_true_variance(self) -> np.ndarray:
@@ -137,7 +174,6 @@ class Separation:
         return self.products(np.repeat(kept, size), np.tile(kept, size)).reshape(-1, size, size)
 
     def products(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        """Terms whose mean is the true covariance of each pair of series."""
         x, z = self.changes, self.across
         terms = (x[:, first] * z[:, second] + x[:, second] * z[:, first]) / 2
         terms /= np.sqrt(self.kept[first] * self.kept[second])
@@ -154,16 +190,14 @@ def separate(
     levels: Levels, maturities: np.ndarray | None, spot: Levels | None = None
 ) -> Separation:
     """Separate each series of ``levels``. Without ``maturities`` none is another's reference."""
-    near, far = levels.across()
-    changes = np.where(np.isnan(near), np.nan, levels.changes)
-    changes[:, ~_is_measurable(changes) | _is_undone(levels.values)] = np.nan
+    own = _changes(levels)
+    changes = own[0]
     size = changes.shape[1]
     ratios = np.ones((size, size)) if maturities is None else maturities[:, None] / maturities
     is_shorter = ratios * _MIN_MATURITY_RATIO <= 1
     # A row is a reference, a column the series that it serves.
     weights = _slopes(changes) * (is_shorter | is_shorter.T)
-    curve = [np.where(np.isnan(changes), 0.0, values) @ weights for values in (changes, near, far)]
-    own = (changes, near, far)
+    curve = [np.where(np.isnan(changes), 0.0, values) @ weights for values in own]
     has_shorter = ((weights != 0) & is_shorter).any(axis=0)
     doubt = np.where(has_shorter, 0.0, _SHORT_END_DOUBT)
     cautious = _against(own, curve, _EXTRAPOLATED, "other maturities", doubt)
@@ -181,6 +215,11 @@ def separate(
     # Vol follows the spot a little late, so the spot overstates real reversion and comes second.
     is_better = ~is_credible | falls_short(by_spot.squares, found.squares, 1.0)
     return by_spot.where((by_spot.reference != "none") & is_better, found)
+
+
+def separate_alone(levels: Levels) -> Separation:
+    """Separate each series with no reference. That is quick, and finds only heavy noise."""
+    return _alone(_changes(levels))
 
 
 def separate_input(sample: Sample, name: str, spot: pd.Series | None) -> Separation:
@@ -203,21 +242,28 @@ def differs(raw: np.ndarray, true: np.ndarray, statistic: Statistic) -> np.ndarr
     return np.abs(gap.value) > ERRORS * gap.error + 1e-9
 
 
-_Moves = tuple[np.ndarray, ...] | list[np.ndarray]
+_Changes = tuple[np.ndarray, ...] | list[np.ndarray]
 """Changes, near changes across and far ones."""
 
 
-def _across(moves: _Moves, weight: float) -> np.ndarray:
+def _changes(levels: Levels) -> _Changes:
+    near, far = levels.across()
+    changes = np.where(np.isnan(near), np.nan, levels.changes)
+    changes[:, ~_is_measurable(changes) | _is_undone(levels.values)] = np.nan
+    return changes, near, far
+
+
+def _across(moves: _Changes, weight: float) -> np.ndarray:
     return weight * moves[1] + (1 - weight) * moves[2]
 
 
-def _alone(own: _Moves) -> Separation:
+def _alone(own: _Changes) -> Separation:
     across, ones = _across(own, _EXTRAPOLATED), np.ones(own[0].shape[1])
     reference = np.full(len(ones), "none")
     return Separation(own[0], across, ones, np.zeros_like(across), reference, MAX_REAL_SHARE * ones)
 
 
-def _shared(own: _Moves, other: _Moves, weight: float) -> tuple[np.ndarray, np.ndarray]:
+def _shared(own: _Changes, other: _Changes, weight: float) -> tuple[np.ndarray, np.ndarray]:
     """Products with the reference: of the changes, and of a change with a change across."""
     later = (own[0] * _across(other, weight) + other[0] * _across(own, weight)) / 2
     now = own[0] * other[0]
@@ -227,7 +273,7 @@ def _shared(own: _Moves, other: _Moves, weight: float) -> tuple[np.ndarray, np.n
 
 
 def _against(
-    own: _Moves, other: _Moves, weight: float, name: Reference, doubt: np.ndarray
+    own: _Changes, other: _Changes, weight: float, name: Reference, doubt: np.ndarray
 ) -> Separation:
     """The separation by one reference, which is "none" for a series that shares too little."""
     now, later = _shared(own, other, weight)
@@ -244,7 +290,7 @@ def _against(
     return found.where(is_usable, _alone(own))
 
 
-def _is_itself_noisy(own: _Moves, other: _Moves) -> np.ndarray:
+def _is_itself_noisy(own: _Changes, other: _Changes) -> np.ndarray:
     now, later = _shared(own, other, _EXTRAPOLATED)
     is_noisy = falls_short(later, (1 - MAX_REAL_SHARE) * now, _ERRORS_BEYOND_DOUBT)
     # Maturities are each other's references, so noise in many of them is in the whole curve.
@@ -275,11 +321,8 @@ def _is_undone(values: np.ndarray) -> np.ndarray:
 def _error(terms: np.ndarray) -> np.ndarray:
     """Of each column's mean, by a jackknife over blocks of the rows that it has."""
     errors = np.full(terms.shape[1], np.nan)
-    is_known, alike = np.isfinite(terms.T), defaultdict(list)
-    for column, rows in enumerate(is_known):
-        alike[rows.tobytes()].append(column)
-    for columns in alike.values():
-        if len(known := terms[:, columns][is_known[columns[0]]]) > 1:
+    for columns, is_known in alike_rows(np.isfinite(terms.T)):
+        if len(known := terms[:, columns][is_known]) > 1:
             errors[columns] = jackknife_error(Blocks.of(known).leave_one_out())
     return errors
 

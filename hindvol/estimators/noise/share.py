@@ -14,7 +14,7 @@ from hindvol.data.calendars import Calendar
 from hindvol.estimators._resampling import Resampling
 from hindvol.estimators.estimate import Estimate, Quantity, estimate_from_means, ratio, recast
 from hindvol.estimators.noise.levels import Levels, spot_levels
-from hindvol.estimators.noise.separation import MAX_REAL_SHARE, Separation, separate
+from hindvol.estimators.noise.separation import MAX_REAL_SHARE, Separation, separate, separate_alone
 from hindvol.estimators.noise.treatment import names, require_measured
 from hindvol.estimators.reliability import warn
 from hindvol.estimators.sample import pair_up
@@ -177,6 +177,8 @@ def measurement_noise(
     found = separate(levels, sample.columns.to_numpy(), spot_levels(sample, spot))
     require_measured(found.is_measured)
     terms = [found.changes**2 - found.squares, found.changes**2]
+    # A reference may share some of the noise, which then passes for real reversion.
+    unshared = [terms[1] - separate_alone(levels).squares, terms[1]] if found.has_noise else None
     quantity = Quantity(f"Measurement noise in the {title}", "Share of daily variance (%)", 100)
     noisy = sample.columns[found.is_noisy]
     text = f"Noise is evident at {names(noisy) or 'no maturity'}."
@@ -187,6 +189,7 @@ def measurement_noise(
         ratio,
         Resampling(seed, scheduler),
         corrected=True,
+        denoised=unshared,
         limits=(0, 1),
         notes=[note("noise-evident", text, rows=noisy.tolist())],
         warnings=_reference_warning(sample.columns, found, spot is None),

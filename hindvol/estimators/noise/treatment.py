@@ -1,6 +1,6 @@
 """Whether noise moves an estimate by more than its interval, and what is then done and said."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeVar, get_args
 
@@ -13,8 +13,8 @@ from hindvol._core.settings import check_choice
 from hindvol._stats.bootstrap import Statistic, Uncertainty, column_means, to_scale
 from hindvol.estimators._resampling import Resampling
 from hindvol.estimators.estimate import Estimate, Quantity, estimate_from_means, identity
-from hindvol.estimators.noise.left_in import DailyNoise, noise_left_in
-from hindvol.estimators.noise.separation import MAX_REAL_SHARE, Separation, differs
+from hindvol.estimators.noise.left_in import noise_left_in
+from hindvol.estimators.noise.separation import MAX_REAL_SHARE, Separation, TrueMoves, differs
 from hindvol.estimators.reliability import row_name, warn
 from hindvol.estimators.sample import MIN_NOISE_CHANGES, NO_NEIGHBOURS, TOO_NOISY, Sample
 
@@ -25,6 +25,7 @@ _E = TypeVar("_E", bound=Estimate)
 _MAX_REAL_FISHER_GAP = MAX_REAL_SHARE / 2
 # Next to 1 an interval can be narrower still. Noise that does less is about 0.5% of the variance.
 _MIN_CORRELATION_GAP = 0.005
+_NO_LUCK = 0.99
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,10 +57,26 @@ class Treatment:
         """The daily terms of each row."""
         return np.where(self.is_left_out, np.nan, np.where(self.is_corrected, true, raw))
 
-    def left_in(self, sample: Sample, found: Separation) -> Separation | DailyNoise | None:
-        """The true moves, if the intervals must allow for noise that the estimate keeps."""
+    def denoised(
+        self,
+        sample: Sample,
+        found: Separation,
+        terms: list[np.ndarray],
+        terms_of: Callable[[TrueMoves], list[np.ndarray]],
+        without_luck: Sequence[np.ndarray | float],
+    ) -> list[np.ndarray] | None:
+        """Other terms that the intervals must allow for, if there are any.
+
+        A raw row takes the ``terms_of`` its true moves, and a corrected one its own ``terms``.
+        Each is cut to its share in ``without_luck``.
+        """
         is_kept = self.noise == "auto" and not self.is_treated.all()
-        return noise_left_in(sample, found) if is_kept else None
+        left_in = noise_left_in(sample, found) if is_kept else None
+        is_lucky = any((self.is_corrected & (share < _NO_LUCK)).any() for share in without_luck)
+        if left_in is None and not is_lucky:
+            return None
+        each = zip(terms, without_luck, terms_of(left_in) if left_in else terms, strict=True)
+        return [share * np.where(self.is_treated, own, clean) for own, share, clean in each]
 
     def counted(self, sample: Sample, raw: np.ndarray, true: np.ndarray) -> Sample:
         """The sample, less the changes that the treatment loses."""
@@ -123,11 +140,13 @@ def variance_estimate(
     )
     terms = treatment.choose(raw, true)
     counted = treatment.counted(sample, raw, true)
-    denoised = None
-    if (left_in := treatment.left_in(sample, separation)) is not None:
-        denoised = [
-            np.where(treatment.is_treated, terms, sample.periods_per_year * left_in.squares)
-        ]
+    denoised = treatment.denoised(
+        sample,
+        separation,
+        [terms],
+        lambda moves: [sample.periods_per_year * moves.squares],
+        [separation.without_luck],
+    )
     estimate = estimate_from_means(
         quantity,
         counted,
@@ -196,9 +215,7 @@ def moved_variances(
     return is_noisy & are_apart(raw, true)
 
 
-def correlation_terms(
-    changes: np.ndarray, separation: Separation | DailyNoise | None = None
-) -> list[np.ndarray]:
+def correlation_terms(changes: np.ndarray, separation: TrueMoves | None = None) -> list[np.ndarray]:
     """The terms of ``pearson`` for each pair of columns; given a separation, without noise."""
     first, second = np.triu_indices(changes.shape[1], 1)
     x, y = changes[:, first], changes[:, second]
@@ -217,10 +234,17 @@ def pearson(means: np.ndarray) -> np.ndarray:
 
 
 def moved_correlations(
-    raw: list[np.ndarray], true: list[np.ndarray], per_year: int | None, resampling: Resampling
+    raw: list[np.ndarray],
+    true: list[np.ndarray],
+    per_year: int | None,
+    resampling: Resampling,
+    is_inflated: np.ndarray | bool = False,
 ) -> np.ndarray:
-    """By pair: whether noise evidently moves the correlation by more than its interval."""
-    is_evident = differs(np.hstack(raw), np.hstack(true), pearson)
+    """By pair: whether noise evidently moves the correlation by more than its interval.
+
+    It is evident also in a pair that ``is_inflated``: one of whose variances it moves.
+    """
+    is_evident = differs(np.hstack(raw), np.hstack(true), pearson) | is_inflated
     is_evident &= np.isfinite(true[0]).sum(axis=0) >= MIN_NOISE_CHANGES
     with np.errstate(invalid="ignore"):
         values = np.array([pearson(column_means(np.hstack(terms))) for terms in (raw, true)])

@@ -1,6 +1,7 @@
 """Realized correlations along the VS curve and along the strip of VIX futures."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -131,18 +132,17 @@ def vs_correlation(
         is_undefined = ~((column_means(true[2]) > 0) & (column_means(true[3]) > 0))
     is_measured = np.isfinite(true[0]).sum(axis=0) >= MIN_NOISE_CHANGES
     is_swamped = (found.is_swamped[first] | found.is_swamped[second] | is_undefined) & is_measured
-    # The interval of a corrected correlation can be too wide to show that noise moves it.
-    is_inflated = moved_variances(changes, found, sample.slow_periods, resampling)
-    is_moved = moved_correlations(raw, true, sample.slow_periods, resampling)
-    is_moved |= is_swamped & (is_inflated[first] | is_inflated[second])
+    # A corrected correlation can be too uncertain to show the noise that its variances show.
+    variances = moved_variances(changes, found, sample.slow_periods, resampling)
+    is_inflated = variances[first] | variances[second]
+    is_moved = moved_correlations(raw, true, sample.slow_periods, resampling, is_inflated)
+    is_moved |= is_swamped & is_inflated
     counted = by_pair(sample, raw)
     treatment = Treatment(check_noise(noise), counted.used.index, is_moved, is_swamped, is_measured)
     terms = [treatment.choose(*both) for both in zip(raw, true, strict=True)]
     counted = treatment.counted(counted, raw[0], true[0])
-    denoised = None
-    if (left_in := treatment.left_in(sample, found)) is not None:
-        both = zip(terms, correlation_terms(changes, left_in), strict=True)
-        denoised = [np.where(treatment.is_treated, kept, clean) for kept, clean in both]
+    shares = [1.0, 1.0, found.without_luck[first], found.without_luck[second], 1.0]
+    denoised = treatment.denoised(sample, found, terms, partial(correlation_terms, changes), shares)
     estimate = correlation_estimate(
         quantity, counted, terms, resampling, treatment.is_corrected, denoised
     )

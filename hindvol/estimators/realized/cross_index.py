@@ -12,7 +12,7 @@ from hindvol._core.histories import as_history, as_spot, shared_maturities
 from hindvol._core.remarks import note
 from hindvol._core.settings import check_choice
 from hindvol._core.wording import listing
-from hindvol._stats.bootstrap import SEED, outer, whole_rows
+from hindvol._stats.bootstrap import SEED, SQUARES, outer, whole_rows
 from hindvol.data.calendars import HOLIDAY_ROW, Calendar
 from hindvol.estimators._resampling import Resampling
 from hindvol.estimators.estimate import Estimate, Quantity, estimate_from_means
@@ -140,7 +140,8 @@ def cross_index_correlation(
         for name, spot, vol in zip(_INDEXES, (first_spot, second_spot), vols, strict=True)
     ]
     sample = _joint_sample(markets, calendars).require()
-    resampling, every = Resampling(seed, scheduler), np.ones(len(sample.columns), dtype=bool)
+    resampling = Resampling(seed, scheduler, unseen=SQUARES)
+    every = np.ones(len(sample.columns), dtype=bool)
     found = [_separation(sample, name) for name in _INDEXES]
 
     def is_moved(is_kept: np.ndarray) -> bool:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,7 @@ from hindvol.estimators.estimate import (
     with_lasting_error,
 )
 from hindvol.estimators.history import MeanHistory
+from hindvol.estimators.noise.left_in import undamped
 from hindvol.estimators.realized.power_law import (
     EXPONENT,
     DecayEstimate,
@@ -97,9 +99,9 @@ def realized_ssr(
     text = f"The spot/vol covariance is divided by the skew times the {variance}."
     quantity = Quantity("Realized SSR, short form" if short else "Realized SSR", "SSR")
     resampling = Resampling(seed, scheduler, unseen=PRODUCTS if short else SQUARES)
-    return _ssr(
-        quantity, sample, [covariance, weight], resampling, note("method", text, short=short)
-    )
+    method = note("method", text, short=short)
+    ssr = _ssr(quantity, sample, [covariance, weight], resampling, method)
+    return ssr if short else with_unseen_jumps(ssr)
 
 
 def weighted_ssr(
@@ -155,7 +157,7 @@ def weighted_ssr(
     text = "Each day is weighted by 1 / (skew × ATM variance), so this is the average day's SSR."
     quantity = Quantity("Realized SSR of the average day", "SSR")
     resampling = Resampling(seed, scheduler, unseen=SQUARES)
-    return _ssr(quantity, sample, terms, resampling, note("method", text))
+    return with_unseen_jumps(_ssr(quantity, sample, terms, resampling, note("method", text)))
 
 
 def ssr_weights(atm_vol: pd.DataFrame, skew: pd.DataFrame) -> pd.DataFrame:
@@ -164,10 +166,28 @@ def ssr_weights(atm_vol: pd.DataFrame, skew: pd.DataFrame) -> pd.DataFrame:
     return 1 / (size.where(size > 0) * atm_vol**2)
 
 
+def spot_vol_estimate(
+    quantity: Quantity, sample: Sample, terms: list[np.ndarray], *args: Any, **options: Any
+) -> Estimate:
+    """``estimate_from_means``, where the first term is a return times a change of ATM vol."""
+    denoised = undamped(sample, terms)
+    return estimate_from_means(quantity, sample, terms, *args, denoised=denoised, **options)
+
+
+def with_unseen_jumps(ssr: Estimate) -> Estimate:
+    """An SSR on realized variance, whose interval allows for the largest returns.
+
+    Vol may follow those less than in proportion, and most samples have had too few of them to show
+    it. With a tail index of 4, they hold about 1/√days of the variance.
+    """
+    below = (ssr.value.abs() / np.sqrt(ssr.days_used)).to_numpy()
+    return replace(ssr, _uncertainty=replace(ssr._uncertainty, unseen_below=below))
+
+
 def _ssr(
     quantity: Quantity, sample: Sample, terms: list[np.ndarray], resampling: Resampling, method: str
 ) -> Estimate:
-    estimate = estimate_from_means(quantity, sample, terms, ratio, resampling, notes=[method])
+    estimate = spot_vol_estimate(quantity, sample, terms, ratio, resampling, notes=[method])
     warnings = unsigned_warning(sample, terms[1])
     text = (
         "The SSR is negative. Check the skew's sign: it is dσ/dlnK, which is negative where "
@@ -227,7 +247,7 @@ def realized_skew(
     quantity = Quantity("Realized skew", SKEW_AXIS, SKEW_POINTS)
     resampling = Resampling(seed, scheduler, PRODUCTS)
     if skew is None:
-        return estimate_from_means(quantity, sample, [daily], identity, resampling)
+        return spot_vol_estimate(quantity, sample, [daily], identity, resampling)
     text = (
         "The realized skew is the implied skew times half the short-form SSR, so the two are "
         "expected to agree at short maturities only."
@@ -235,7 +255,7 @@ def realized_skew(
     given = note("interval-scope", "The interval takes the sample's implied skews as given.")
     notes = (note("method", text), given)
     terms = [daily, sample.before["skew"]]
-    difference = estimate_from_means(
+    difference = spot_vol_estimate(
         difference_quantity(quantity), sample, terms, excess, resampling, notes=notes
     )
     implied = sample.frame(terms[1]).mean().rename("implied")
@@ -301,7 +321,7 @@ def spot_vol_covariance(
     level = np.where(np.isnan(terms), np.nan, sample.before["atm_vol"] ** 2)
     schedule = "daily" if hedge_every == 1 else f"every {hedge_every} days"
     given = note("interval-scope", "The interval takes the sample's level of implied vol as given.")
-    scaled = estimate_from_means(
+    scaled = spot_vol_estimate(
         Quantity(
             f"Spot/vol covariance, vega hedged {schedule}", "Covariance of ln S and σ, a year"
         ),
@@ -396,7 +416,8 @@ def skew_decay(
     fit = partial(estimate_from_means, resampling=Resampling(seed, scheduler), joint=True)
     estimate = fit(quantity, counted, [skews], partial(decay_exponent, maturities), notes=notes)
     curve = sample.frame(skews).mean()
-    estimate = with_lasting_error(estimate, misfit_error(curve))
+    misfit = misfit_error(curve)
+    estimate = with_lasting_error(estimate, misfit)
     if spot is not None:
         longest = [np.where(complete, t[:, -1:], np.nan) for t in _ssr_terms(sample, short=False)]
         gap = replace(quantity, title="Decay exponent of the skew, less 2 − SSR")
@@ -407,7 +428,7 @@ def skew_decay(
         estimate = replace(
             estimate,
             implied=(estimate.value - difference.value).rename("implied"),
-            difference=with_lasting_error(difference, misfit_error(curve)),
+            difference=with_lasting_error(difference, misfit),
             warnings=tuple(dict.fromkeys((*estimate.warnings, *difference.warnings))),
             notes=(*estimate.notes, note("ssr-maturity", text, maturity=maturities[-1])),
         )

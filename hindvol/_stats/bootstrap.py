@@ -240,8 +240,10 @@ def resampled_means(terms: np.ndarray, draws: int, seed: int, length: int | None
 
 def column_means(terms: np.ndarray) -> np.ndarray:
     """The mean of each column's known values; NaN, and no warning, where it has none."""
+    # A product sums down a few columns several times faster than ``sum`` does.
+    ones, known = np.ones(len(terms)), np.where(np.isnan(terms), 0.0, terms)
     with np.errstate(invalid="ignore"):
-        return np.nansum(terms, axis=0) / np.isfinite(terms).sum(axis=0)
+        return (ones @ known) / (ones @ np.isfinite(terms))
 
 
 def whole_rows(terms: np.ndarray) -> np.ndarray:

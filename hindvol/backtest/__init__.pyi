@@ -3,7 +3,6 @@ from ._aliases import vix_spreads as vix_spreads
 from .account import Account as Account
 from .costs import Costs as Costs
 from .engine.loop import run as run
-from .engine.loop import run_beside as run_beside
 from .exits import ProfitTarget as ProfitTarget
 from .exits import Roll as Roll
 from .exits import StopLoss as StopLoss

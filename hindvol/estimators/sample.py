@@ -225,6 +225,9 @@ def well_covered(history: pd.DataFrame, min_coverage: float) -> pd.DataFrame:
 
 def variance_note(history: pd.DataFrame) -> tuple[str, ...]:
     """Decimal vols in place of variances cannot be refused: some markets are that volatile."""
+    is_high = history.to_numpy() > _HIGH_VARIANCE
+    if not (2 * is_high.sum(axis=0) >= history.count().to_numpy()).any():
+        return ()  # no median is high, and finding them is slow
     vol = np.sqrt(max(history.median().median(), 0))
     text = (
         f"The input is read as variances, so the typical VS vol is {vol:.0%}. If it holds vols, "

@@ -4,6 +4,7 @@ Backtests and charts are plain Python, so threads would not speed them up.
 """
 
 import gc
+import importlib
 import multiprocessing
 import signal
 import threading
@@ -18,7 +19,7 @@ from hindvol._core.errors import HindvolError, HindvolWarning, InsufficientDataE
 from hindvol._core.parallel import serially
 from hindvol._core.processes import seldom_collecting
 from hindvol._core.remarks import Spelling, current_spelling, spelled_with
-from hindvol.data.venues import with_venues
+from hindvol.data.venues import venue_of, with_venues
 from hindvol.reports._body import chart_png
 from hindvol.reports._content import ReportPart
 from hindvol.reports._inputs import StoredInputs
@@ -108,18 +109,22 @@ def _fill_cache_in_two(cases: Sequence[StoredInputs]) -> None:
         with suppress(Exception), serially() if quotes < _MIN_QUOTES_FOR_THREADS else nullcontext():
             _fill_cache(cases, "chains")
 
+    for case in cases:  # or both would work out the same holidays
+        with suppress(HindvolError):
+            venue_of(case.case.symbol).close_minutes([])
     fitter = multiprocessing.get_context("fork").Process(target=fit_chains, daemon=True)
     try:
         with _starting_processes():
             fitter.start()
         with serially():
             _fill_cache(cases, "vix_smiles")
+        importlib.import_module("statsmodels.stats.multitest")  # for the verdicts, while it waits
         fitter.join()
     finally:
         if fitter.is_alive():
             fitter.kill()
     with suppress(HindvolError):  # every process would rank and decode the same files
-        _fill_cache(cases, "vs_curves")
+        _fill_cache(cases, "vs_curves", "smiles")
 
 
 def _shared(

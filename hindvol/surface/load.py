@@ -354,7 +354,8 @@ class _Request:
             columns=columns,
             **vars(self.period),
         )
-        return rows.astype({"date": "datetime64[ns]"})
+        rows["date"] = rows["date"].astype("datetime64[ns]")
+        return rows
 
     def closes(self) -> pd.Series | None:
         try:
@@ -368,7 +369,7 @@ def _table(request: _Request, question: Question, source: str | None) -> pd.Data
     best, *others = request.candidates(question, source)
     rows = request.read(best)
     if "expiry" in rows:
-        rows = rows.astype({"expiry": "datetime64[ns]"})
+        rows["expiry"] = rows["expiry"].astype("datetime64[ns]")
     choice = choice_note(question, best, others, source is not None)
     rows.attrs = {"source": best.source, "notes": (*_if_simulated(best), choice)}
     return rows

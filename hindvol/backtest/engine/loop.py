@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import pandas as pd
 
@@ -102,45 +102,6 @@ def run(
     return reviewed(backtest, strategy, market) if explain else backtest
 
 
-def run_beside(
-    strategy: Strategy,
-    others: Iterable[Strategy],
-    market: Market,
-    *,
-    costs: Costs | None = None,
-    lag: int | None = None,
-    seed: int = 0,
-) -> list[Backtest]:
-    """Run a strategy and others to compare it with, in one pass through the market.
-
-    Each has its own book. It is quicker than a `run` of each, as a contract is marked once a day.
-
-    Parameters
-    ----------
-    strategy : Strategy
-        The one that is explained and reviewed.
-    others : iterable of Strategy
-        They run as with ``explain=False``.
-    market : Market
-        The data to trade on.
-    costs : Costs, optional
-        Spreads and rates. By default only quoted spreads are paid.
-    lag : int, optional
-        Days of data between a decision and its execution. By default each strategy's own.
-    seed : int
-        Seeds the resampling behind the intervals. No P&L depends on it.
-
-    Returns
-    -------
-    list of Backtest
-        The strategy's, then those of the others.
-    """
-    terms = market, costs or Costs(), lag, seed
-    runners = [Runner(strategy, *terms), *(Runner(one, *terms, explain=False) for one in others)]
-    first, *rest = _play_together(runners, *terms[:2])
-    return [reviewed(first, strategy, market), *rest]
-
-
 def reviewed(backtest: Backtest, strategy: Strategy, market: Market) -> Backtest:
     """Issue a run's warnings, and add its strategy's review."""
     # The market's warnings were issued when it was made, and stay last.
@@ -171,17 +132,11 @@ def play(
     runner = Runner(
         strategy, market, costs, lag, seed, explain=explain, account=account, stress=stress
     )
-    return _play_together([runner], market, costs)[0]
-
-
-def _play_together(runners: Sequence["Runner"], market: Market, costs: Costs) -> list[Backtest]:
-    kinds = [type(one.strategy) for one in runners]
     with seldom_collecting():
-        with naming_the_line(kinds, lambda: f", on {runners[0].book._market.date}"):
+        with naming_the_line(type(strategy), lambda: f", on {runner.book._market.date}"):
             for view, after_hole in replay(market, costs):
-                for runner in runners:
-                    runner.step(view, after_hole)
-        return [one.result() for one in runners]
+                runner.step(view, after_hole)
+        return runner.result()
 
 
 class Runner:

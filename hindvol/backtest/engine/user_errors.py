@@ -8,7 +8,7 @@ from hindvol._core.errors import HindvolError, InputError
 
 
 @contextlib.contextmanager
-def naming_the_line(code: type | list[type] | str, when: Callable[[], str] = str) -> Iterator[None]:
+def naming_the_line(code: type | str, when: Callable[[], str] = str) -> Iterator[None]:
     """Put the place before an error that passed through a user's class, or module of that name.
 
     Any other error is left as it is, so that a fault of hindvol's is not blamed on the user.
@@ -16,11 +16,7 @@ def naming_the_line(code: type | list[type] | str, when: Callable[[], str] = str
     try:
         yield
     except Exception as error:
-        modules = (
-            {code}
-            if isinstance(code, str)
-            else _own_modules(code if isinstance(code, list) else [code])
-        )
+        modules = {code} if isinstance(code, str) else _own_modules(code)
         places = [
             f"{frame.f_code.co_filename}, line {line}"
             for frame, line in traceback.walk_tb(error.__traceback__)
@@ -35,6 +31,6 @@ def naming_the_line(code: type | list[type] | str, when: Callable[[], str] = str
         raise InputError(f"{place}: {type(error).__name__}: {error}") from error
 
 
-def _own_modules(kinds: list[type]) -> set[str]:
-    names = {base.__module__ for kind in kinds for base in kind.__mro__} - {"abc"}
+def _own_modules(kind: type) -> set[str]:
+    names = {base.__module__ for base in kind.__mro__} - {"abc"}
     return {name for name in names if not name.startswith("hindvol.")}

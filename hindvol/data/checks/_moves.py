@@ -62,9 +62,9 @@ def spikes(levels: pd.DataFrame, *, is_volatility: bool) -> Iterator[Finding]:
     logs = _logs(levels)
     moves = _moves(logs)
     min_size = _MIN_VOL_SPIKE if is_volatility else _MIN_PRICE_SPIKE
-    common = _median(moves).to_frame()
-    limit = (_SPIKE_DEVIATIONS * _deviation(common)).clip(min_size)
-    is_common_spike = (_reversed_moves(common) > limit)[0]
+    common = row_medians(moves.to_numpy())[:, None]
+    limit = np.maximum(_SPIKE_DEVIATIONS * _deviation(common), min_size)
+    is_common_spike = (_reversed_moves(common) > limit)[:, 0]
     lone = _lone_spikes(logs, moves)
     for day in levels.index[is_common_spike | levels.index.isin(list(lone))]:
         row = levels.index.get_loc(day)
@@ -73,7 +73,7 @@ def spikes(levels: pd.DataFrame, *, is_volatility: bool) -> Iterator[Finding]:
             cells = moves.loc[day].abs().nlargest(1).index
         moved = "; ".join(_describe_move(levels[cell], row) for cell in cells[:2])
         others = ""
-        if not is_common_spike[day]:
+        if not is_common_spike[row]:
             others = "The rest of that day is calm."
         elif levels.shape[1] > 1:
             others = "The whole curve moves with it."
@@ -127,56 +127,63 @@ def _moves(logs: pd.DataFrame) -> pd.DataFrame:
     return moves
 
 
-def _deviation(moves: pd.DataFrame) -> pd.DataFrame:
+def _deviation(moves: np.ndarray) -> np.ndarray:
     """The size of a move in the weeks around each day, unmoved by the day itself."""
     # Unchanged prices say that nothing traded, not that the market was still.
-    sizes = moves.abs().where(moves != 0)
-    median = sizes.rolling(_WINDOW, center=True, min_periods=5).median()
+    sizes = pd.DataFrame(np.where(moves != 0, abs(moves), np.nan))
+    median = sizes.rolling(_WINDOW, center=True, min_periods=5).median().to_numpy()
     return np.maximum(median * _MEDIAN_TO_DEVIATION, _MIN_DEVIATION)
 
 
-def _reversed_moves(moves: pd.DataFrame) -> pd.DataFrame:
+def _next(values: np.ndarray) -> np.ndarray:
+    """Each row's next one; NaN for the last."""
+    return np.concatenate([values[1:], np.full_like(values[:1], np.nan)])
+
+
+def _reversed_moves(moves: np.ndarray) -> np.ndarray:
     """The size of each move that the next one takes back; NaN for other moves."""
-    back = -moves.shift(-1)
-    smaller, larger = np.minimum(moves.abs(), back.abs()), np.maximum(moves.abs(), back.abs())
-    return smaller.where((moves * back > 0) & (smaller >= _MIN_REVERSAL * larger))
+    back = -_next(moves)
+    smaller, larger = np.minimum(abs(moves), abs(back)), np.maximum(abs(moves), abs(back))
+    return np.where((moves * back > 0) & (smaller >= _MIN_REVERSAL * larger), smaller, np.nan)
 
 
 def _lone_spikes(logs: pd.DataFrame, moves: pd.DataFrame) -> dict[pd.Timestamp, pd.Index]:
     """By day: the columns that spike while most are calm, the largest first."""
     if logs.shape[1] < _MIN_COLUMNS:
         return {}
-    is_first = logs.notna() & (logs.notna().cumsum() == 1)
+    is_known, changes = logs.notna().to_numpy(), moves.to_numpy()
+    is_first = is_known & (np.arange(len(logs))[:, None] == is_known.argmax(axis=0))
     found = {}
     # A future lives for months of a history of decades, so the days are taken in stretches,
     # each with the columns that it has and with the days around it that the rules look at.
     for start in range(0, len(logs), _STRETCH):
         rows = slice(max(start - _WINDOW, 0), start + _STRETCH + _WINDOW)
-        listed = logs.iloc[rows].notna().any().to_numpy()
-        sizes = _lone_sizes(moves.iloc[rows, listed], is_first.iloc[rows, listed])
-        own = sizes.iloc[start - rows.start :][:_STRETCH]
-        for day, row in own.dropna(how="all").iterrows():
-            found[day] = row.dropna().sort_values(ascending=False).index
+        listed = is_known[rows].any(axis=0)
+        sizes = _lone_sizes(changes[rows, listed], is_first[rows, listed])
+        own = sizes[start - rows.start :][:_STRETCH]
+        for row in np.flatnonzero(np.isfinite(own).any(axis=1)):
+            cells = pd.Series(own[row], logs.columns[listed]).dropna()
+            found[logs.index[start + row]] = cells.sort_values(ascending=False).index
     return found
 
 
-def _lone_sizes(moves: pd.DataFrame, is_first: pd.DataFrame) -> pd.DataFrame:
+def _lone_sizes(moves: np.ndarray, is_first: np.ndarray) -> np.ndarray:
     """The sizes of spikes in single columns on days when most columns are calm; else NaN."""
-    deviation = _deviation(moves)
-    in_deviations = (moves / deviation).abs()
-    is_calm = (_median(in_deviations) < _CALM_DEVIATIONS) & (moves.count(axis=1) >= _MIN_COLUMNS)
-    undone = _reversed_moves(moves)
-    limit = (_SPIKE_DEVIATIONS * deviation).clip(lower=_MIN_LONE_SPIKE, upper=_GROSS_MOVE)
-    is_spike = undone > limit
     # In the first days of a crisis the weeks around still understate what a day can bring.
-    typical = _median(moves.abs())
-    is_spike &= undone.gt(_MIN_RATIO_TO_OTHERS * (typical + typical.shift(-1)) / 2, axis=0)
-    is_spike = is_spike.mul(is_calm, axis=0)
+    typical, undone = row_medians(abs(moves))[:, None], _reversed_moves(moves)
+    others = _MIN_RATIO_TO_OTHERS * (typical + _next(typical)) / 2
+    is_spike = undone > np.maximum(others, _MIN_LONE_SPIKE)
     # A new contract's first price has no day before it, so only the next day can expose it.
-    following = moves.shift(-1).abs()
-    is_calm_next = is_calm.shift(-1, fill_value=False)
-    is_bad_start = (is_first & (following > _GROSS_MOVE)).mul(is_calm_next, axis=0)
-    return undone.where(is_spike, following.where(is_bad_start))
+    following = abs(_next(moves))
+    is_bad_start = is_first & (following > _GROSS_MOVE)
+    if (is_spike | is_bad_start).any():
+        deviation = _deviation(moves)
+        is_calm = row_medians(abs(moves) / deviation) < _CALM_DEVIATIONS
+        is_calm &= np.isfinite(moves).sum(axis=1) >= _MIN_COLUMNS
+        is_spike &= undone > np.minimum(_SPIKE_DEVIATIONS * deviation, _GROSS_MOVE)
+        is_spike &= is_calm[:, None]
+        is_bad_start &= np.append(is_calm[1:], False)[:, None]
+    return np.select([is_spike, is_bad_start], [undone, following], np.nan)
 
 
 def _describe_move(values: pd.Series, row: int) -> str:

@@ -4,6 +4,7 @@ The manifest has the format version and the hash of each index. An index has the
 its symbol's Parquet files. So one read of the manifest fixes a whole state of the store.
 """
 
+import contextlib
 import dataclasses
 import functools
 import json
@@ -144,6 +145,10 @@ def read_index(root: Path, symbol: str) -> SymbolIndex:
 
 def read_verified(root: Path, path: PurePath, sha256: str) -> bytes | None:
     """A file's content, or None if it is missing or has another hash."""
+    # Its usual place comes first, since looking for a commit under way costs half as much again.
+    with contextlib.suppress(OSError):
+        if digest(content := (root / path).read_bytes()) == sha256:
+            return content
     return next((content for content in versions_of(root, path) if digest(content) == sha256), None)
 
 

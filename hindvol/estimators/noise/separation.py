@@ -182,6 +182,8 @@ class Separation(TrueMoves):
 
     def where(self, chosen: np.ndarray, other: "Separation") -> "Separation":
         """This separation for the chosen series, and the other for the rest."""
+        if chosen.all() or not chosen.any():
+            return self if chosen.all() else other
         names = [field.name for field in fields(self)]
         return Separation(*(np.where(chosen, getattr(self, n), getattr(other, n)) for n in names))
 
@@ -206,8 +208,9 @@ def separate(
     found = cautious.where(is_credible, alone)
     # Only a shorter maturity is sure to revert at least as fast over all of the longer span.
     steady = _against(own, curve, _AVERAGED, "other maturities", doubt)
-    is_heavy = steady.is_noisy & (steady.share > _HEAVY_SHARE) & (steady.reference != "none")
-    found = steady.where(is_credible & has_shorter & is_heavy, found)
+    is_heavy = (steady.share > _HEAVY_SHARE) & (steady.reference != "none")
+    if (is_heavy := is_heavy & is_credible & has_shorter).any():
+        found = steady.where(is_heavy & steady.is_noisy, found)
     if spot is None:
         return found
     returns = [np.repeat(values, size, axis=1) for values in (spot.changes, *spot.across())]

@@ -1,6 +1,6 @@
 """Whether noise moves an estimate by more than its interval, and what is then done and said."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeVar, get_args
 
@@ -244,14 +244,22 @@ def moved_correlations(
 
     It is evident also in a pair that ``is_inflated``: one of whose variances it moves.
     """
-    is_evident = differs(np.hstack(raw), np.hstack(true), pearson) | is_inflated
-    is_evident &= np.isfinite(true[0]).sum(axis=0) >= MIN_NOISE_CHANGES
+    is_evident = np.isfinite(true[0]).sum(axis=0) >= MIN_NOISE_CHANGES
     with np.errstate(invalid="ignore"):
-        values = np.array([pearson(column_means(np.hstack(terms))) for terms in (raw, true)])
+        values = np.array(
+            [pearson(np.hstack([*map(column_means, terms)])) for terms in (raw, true)]
+        )
     is_evident &= np.ptp(to_scale(values, "fisher"), axis=0) > _MAX_REAL_FISHER_GAP
     is_evident &= np.ptp(values, axis=0) > _MIN_CORRELATION_GAP
+
+    def of_pairs(chosen: np.ndarray) -> Iterator[list[np.ndarray]]:
+        return ([term[:, chosen] for term in terms] for terms in (raw, true))
+
+    if (untested := is_evident & ~np.asarray(is_inflated)).any():
+        before, after = map(np.hstack, of_pairs(untested))
+        is_evident[untested] = differs(before, after, pearson)
     if is_evident.any():
-        first, second = ([term[:, is_evident] for term in terms] for terms in (raw, true))
+        first, second = of_pairs(is_evident)
         is_evident[is_evident] = are_apart(
             resampling.by_column(first, pearson, "fisher", per_year),
             resampling.by_column(second, pearson, "fisher", per_year, linear=True),

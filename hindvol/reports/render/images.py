@@ -60,5 +60,5 @@ def _encoded(image: "Image") -> bytes:
     image, buffer = image.convert("RGB").quantize(128, Quantize.FASTOCTREE), io.BytesIO()
     # The octree blends white with its neighbours, which would show as a box on the page.
     image.putpalette([255 if level > 251 else level for level in image.getpalette() or ()])
-    image.save(buffer, format="PNG")
+    image.save(buffer, format="PNG", compress_level=4)
     return buffer.getvalue()

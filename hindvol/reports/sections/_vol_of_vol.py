@@ -83,7 +83,10 @@ def vol_of_vol(inputs: CaseInputs) -> ReportPart:
     part.tables[:0] = [
         ReportTable("vol-of-vol", estimate.title, table, _PERCENT, "page"),
         ReportTable(
-            "vol-of-vol-sampling", "Vol of VS vol by sampling", _by_sampling(data), _PERCENT
+            "vol-of-vol-sampling",
+            "Vol of VS vol by sampling",
+            _by_sampling(data, estimate),
+            _PERCENT,
         ),
     ]
     with part.optional("correlations across maturities"):
@@ -164,12 +167,13 @@ def _about_implied(inputs: CaseInputs) -> str:
     )
 
 
-def _by_sampling(data: dict[str, Any]) -> pd.DataFrame:
+def _by_sampling(data: dict[str, Any], own: Estimate) -> pd.DataFrame:
     columns = {}
     for sampling in ("daily", "weekly", "monthly"):
         with suppress(InsufficientDataError):
             options: dict[str, Any] = data | {"sampling": sampling}
-            columns[sampling] = vol_of_vs_vol(**options).value
+            is_own = sampling == data["sampling"]
+            columns[sampling] = (own if is_own else vol_of_vs_vol(**options)).value
     return pd.DataFrame(columns)
 
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Literal, get_args
 
 import numpy as np
@@ -21,7 +21,8 @@ Hedge = Literal["none", "one-vs", "ladder"]
 HEDGES: tuple[Hedge, ...] = get_args(Hedge)
 VOL_POINTS = 100
 
-_TRADING_COSTS = "trading costs"
+_TRADING_COSTS, _FINANCING = "trading costs", "financing"
+_OF_SWAPS = ["spot gamma/theta", "vega"]
 _REALIZED_GAMMA = "gamma on U"
 _VOL_OF_VOL_THETA, _SAMPLING_THETA = "vol-of-vol theta", "sampling theta"
 # Overlapping options share their luck, so an interval needs this many lives end to end.
@@ -43,11 +44,7 @@ def review_vega_hedge(strategy: "VegaHedge", backtest: Backtest, market: Market)
         *_vol_of_vol_note(vol_of_vol["estimate"]),
     ]
     if strategy.compare:
-        others = [
-            run(variant, market, costs=backtest.costs, lag=backtest.lag, explain=False)
-            for variant in other_hedges(strategy)
-        ]
-        hedges = hedge_table(strategy, trades_by_hedge(backtest, others), backtest.seed)
+        hedges = hedge_table(strategy, trades_by_hedge(strategy, backtest, market), backtest.seed)
         tables, notes = {"hedges": hedges, **tables}, [*_risk_note(hedges), *notes]
     warnings = []
     if refused := int(backtest.trades["refused_quote"].sum()):
@@ -65,18 +62,22 @@ def review_vega_hedge(strategy: "VegaHedge", backtest: Backtest, market: Market)
     return Review(tables=tables, notes=tuple(notes), warnings=tuple(warnings))
 
 
-def other_hedges(strategy: "VegaHedge") -> list["VegaHedge"]:
-    """The variants that a comparison has to run. Any run tells what no hedge would have made."""
-    hedges = [hedge for hedge in HEDGES if hedge not in ("none", strategy.hedge)]
-    return [dataclasses.replace(strategy, hedge=hedge) for hedge in hedges]
+def trades_by_hedge(
+    strategy: "VegaHedge", backtest: Backtest, market: Market
+) -> dict[str, pd.DataFrame]:
+    """The expired trades under each hedge: from the strategy's own run, or else from another."""
 
+    def under(hedge: Hedge) -> pd.DataFrame:
+        if hedge == strategy.hedge:
+            return _expired(backtest)
+        if hedge == "none":
+            return _without_hedges(backtest)
+        if hedge == "ladder" and _is_frictionless(strategy, backtest):
+            return _with_ladder(backtest)
+        variant = dataclasses.replace(strategy, hedge=hedge)
+        return _expired(run(variant, market, costs=backtest.costs, lag=backtest.lag, explain=False))
 
-def trades_by_hedge(backtest: Backtest, others: Iterable[Backtest]) -> dict[str, pd.DataFrame]:
-    """The expired trades under each hedge, from a run and those of its `other_hedges`."""
-    trades = {one.settings["hedge"]: _expired(one) for one in (backtest, *others)}
-    if "none" not in trades:
-        trades["none"] = _without_hedges(backtest)
-    return {hedge: trades[hedge] for hedge in HEDGES}
+    return {hedge: under(hedge) for hedge in HEDGES}
 
 
 def hedge_table(
@@ -116,6 +117,19 @@ def _without_hedges(backtest: Backtest) -> pd.DataFrame:
     return trades.assign(
         **{"pnl": (cash + costs).loc[trades.index], _TRADING_COSTS: costs.loc[trades.index]}
     )
+
+
+def _is_frictionless(strategy: "VegaHedge", backtest: Backtest) -> bool:
+    """Whether a hedge would be traded every day, at once and for nothing."""
+    is_free = not (backtest.costs.vol_points or backtest.sources[_FINANCING].any())
+    is_daily = strategy.rehedge_every == 1 and not backtest.daily["stale"].any()
+    return is_free and is_daily and not backtest.lag
+
+
+def _with_ladder(backtest: Backtest) -> pd.DataFrame:
+    """With no friction, the ladder takes away just the P&L that is explained as a swap's."""
+    trades = _expired(backtest)
+    return trades.assign(pnl=trades["pnl"] - trades.filter(_OF_SWAPS).sum(axis=1))
 
 
 def _overlap(strategy: "VegaHedge") -> float:

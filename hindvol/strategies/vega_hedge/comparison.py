@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from hindvol import InputError, Result
-from hindvol.backtest import Backtest, Costs, Market, run_beside
-from hindvol.strategies.vega_hedge._review import hedge_table, other_hedges, trades_by_hedge
+from hindvol.backtest import Backtest, Costs, Market, run
+from hindvol.strategies.vega_hedge._review import hedge_table, trades_by_hedge
 from hindvol.strategies.vega_hedge.rule import VegaHedge
 
 if TYPE_CHECKING:
@@ -92,10 +92,8 @@ def compare_hedges(
     if not isinstance(strategy, VegaHedge):
         raise InputError(f"compare_hedges takes a VegaHedge, not {strategy!r}.")
     alone = dataclasses.replace(strategy, compare=False)
-    backtest, *others = run_beside(
-        alone, other_hedges(alone), market, costs=costs, lag=lag, seed=seed
-    )
-    trades = trades_by_hedge(backtest, others)
+    backtest = run(alone, market, costs=costs, lag=lag, seed=seed)
+    trades = trades_by_hedge(alone, backtest, market)
     pnl = pd.DataFrame({hedge: one.set_index("opened")["pnl"] for hedge, one in trades.items()})
     return HedgeComparison(
         backtest,

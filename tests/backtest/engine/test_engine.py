@@ -19,7 +19,6 @@ from hindvol.backtest import (
     Strategy,
     VarianceSwap,
     run,
-    run_beside,
 )
 from hindvol.backtest.market.market import replay
 from hindvol.models.pricing.black import black_greeks
@@ -231,19 +230,6 @@ def test_missing_data_is_named():
         run(ShortSkew(), Market(spots(100, 101)))
     with pytest.raises(InsufficientDataError, match="VS curves run from 2024-01-22"):
         Market(spots(100, 101), vs_variance=flat(0.04, DAYS[10:20]))
-
-
-@pytest.mark.parametrize("lag", [0, 1])
-def test_runs_beside_each_other_keep_their_own_books(lag):
-    market = flat_market(spots(100, 101, 99, 104, 102))
-    swap, costs = VarianceSwap(0, 4), Costs(vol_points=1)
-    long, short = holding({swap: 1.0}), holding({swap: -2.0})
-    first, second = run_beside(long, [short], market, costs=costs, lag=lag)
-    alone = run(short, market, costs=costs, lag=lag, explain=False)
-    pd.testing.assert_frame_equal(first.daily, run(long, market, costs=costs, lag=lag).daily)
-    pd.testing.assert_frame_equal(second.daily, alone.daily)
-    assert second.fills["cost"].sum() == pytest.approx(2 * first.fills["cost"].sum())
-    assert first.fills["cost"].sum() > 0
 
 
 def test_a_history_of_the_last_days_is_the_end_of_the_whole():

@@ -89,6 +89,26 @@ def test_the_comparison_is_that_of_three_runs(own):
     pd.testing.assert_frame_equal(reviewed, found.summary())
 
 
+@pytest.mark.parametrize(
+    ("settings", "terms", "market"),
+    [
+        ({}, {}, {}),
+        ({"hedge": "none"}, {}, {}),
+        ({}, {}, {"spot": SIMULATED.spot.drop(SIMULATED.spot.index[60:66])}),
+        ({}, {}, {"vs_variance": SIMULATED.vs_variance.drop(SIMULATED.spot.index[50:53])}),
+        ({"rehedge_every": 5}, {}, {}),
+        ({}, {"lag": 1}, {}),
+        ({}, {"costs": Costs(vol_points=0.4)}, {}),
+        ({}, {"costs": Costs(rate=0.05)}, {}),
+    ],
+)
+def test_the_ladder_of_a_comparison_is_that_of_its_own_run(settings, terms, market):
+    strategy, market = variant(**settings), market_of(**market)
+    found = compare_hedges(strategy, market, **terms).trade_pnl["ladder"]
+    own = run(dataclasses.replace(strategy, hedge="ladder"), market, **terms).trades
+    np.testing.assert_allclose(found, own.dropna(subset="closed")["pnl"], atol=1e-9)
+
+
 def test_selling_at_the_break_even_vol_of_vol_makes_nothing():
     level = (
         run(variant(hedge="none"), market_of()).review["vol_of_vol"].loc["break_even", "estimate"]

@@ -4,7 +4,6 @@ Backtests and charts are plain Python, so threads would not speed them up.
 """
 
 import gc
-import importlib
 import multiprocessing
 import signal
 import threading
@@ -24,11 +23,12 @@ from hindvol.reports._body import chart_png
 from hindvol.reports._content import ReportPart
 from hindvol.reports._inputs import StoredInputs
 from hindvol.reports.sections import Section, build_part
+from hindvol.surface.sources import SMILES, VS_CURVES, Period, Question, ranked_sources
 
 # Slow sections start first, so that no process is left with one at the end. This process needs
 # statsmodels in any case, so it also takes the section that loads it.
 _FIRST_ELSEWHERE = ("vega-hedge", "vix-vs", "quality")
-_FIRST_HERE = ("calibration", "level", "factors", "vix")
+_FIRST_HERE = ("calibration", "level", "factors", "vix", "tails")
 # Fewer are fitted in a second or two, and threads would add half to the processor time.
 _MIN_QUOTES_FOR_THREADS = 2_000_000
 _cases: list[StoredInputs] = []
@@ -118,13 +118,20 @@ def _fill_cache_in_two(cases: Sequence[StoredInputs]) -> None:
             fitter.start()
         with serially():
             _fill_cache(cases, "vix_smiles")
-        importlib.import_module("statsmodels.stats.multitest")  # for the verdicts, while it waits
+        # Every process would rank and decode the same files.
+        for name, question in (("vs_curves", VS_CURVES), ("smiles", SMILES)):
+            with suppress(HindvolError):
+                _fill_cache([case for case in cases if not _needs_chains(case, question)], name)
         fitter.join()
     finally:
         if fitter.is_alive():
             fitter.kill()
-    with suppress(HindvolError):  # every process would rank and decode the same files
-        _fill_cache(cases, "vs_curves", "smiles")
+
+
+def _needs_chains(inputs: StoredInputs, question: Question) -> bool:
+    """Whether chains may give the answer, so that it had better wait for their fit."""
+    best = ranked_sources(inputs.store, inputs.case.symbol, question, None, Period(None, None))[0]
+    return best.table == "quotes" or bool(inputs.case.sources)
 
 
 def _shared(

@@ -106,7 +106,10 @@ class MarketRequest:
         if self.needs & {"vvix", "vol_of_vol"}:
             inputs.arguments["vvix"] = load_vvix(self.store, index, **self.period)
         if "vol_of_vol" in self.needs and "vix_options" not in vix:
-            inputs.vix_options = self._any_vix_options(index, inputs.arguments["spot"].index)
+            # A run ends with its VS curves, which may be years before the closes do.
+            curves = inputs.arguments.get("vs_variance")
+            days = (inputs.arguments["spot"] if curves is None else curves).index
+            inputs.vix_options = self._any_vix_options(index, days)
         if self.rates is not None:
             self._add_rates(inputs, self.rates)
         if self.total_return is not None:

@@ -12,6 +12,7 @@ from hindvol._core.histories import as_dated, as_spot, shared_maturities
 from hindvol.backtest.market.chain import ChainTable
 from hindvol.backtest.market.curves import SmileQuotes, VsQuotes
 from hindvol.models.pricing.short_smile import ShortSmile
+from hindvol.surface.chains.quotes import as_days
 
 FuturesByDay = dict[dt.date, dict[dt.date, float]]
 
@@ -48,7 +49,7 @@ def vs_curves_by_day(vs_variance: pd.DataFrame | None) -> dict[dt.date, VsQuotes
     if vs_variance is None:
         return {}
     maturities, days = vs_variance.columns.tolist(), {}
-    for date, row in zip(vs_variance.index.date, vs_variance.to_numpy().tolist(), strict=True):
+    for date, row in zip(_days(vs_variance.index), vs_variance.to_numpy().tolist(), strict=True):
         known = {t: variance for t, variance in zip(maturities, row, strict=True) if variance > 0}
         if known:
             days[date] = VsQuotes(tuple(known), tuple(known.values()))
@@ -60,7 +61,7 @@ def listed_vs_by_day(slices: pd.DataFrame) -> dict[dt.date, VsQuotes]:
     rows = slices[(slices["vs_variance"] > 0) & (slices["expiry"] > slices["date"])]
     rows = rows.sort_values(["date", "maturity"]).drop_duplicates(["date", "expiry"])
     days: dict[dt.date, list[tuple]] = {}
-    columns = rows["date"].dt.date, rows["expiry"].dt.date, rows["vs_variance"].tolist()
+    columns = _days(rows["date"]), _days(rows["expiry"]), rows["vs_variance"].tolist()
     for date, expiry, variance in zip(*columns, strict=True):
         days.setdefault(date, []).append(((expiry - date).days / CALENDAR_DAYS, variance, expiry))
     return {date: VsQuotes(*zip(*day, strict=True)) for date, day in days.items()}
@@ -70,7 +71,7 @@ def levels_by_day(levels: pd.Series | None) -> dict[dt.date, float]:
     if levels is None or levels.empty:
         return {}
     positive = as_spot(levels).loc[lambda level: level > 0]
-    return dict(zip(positive.index.date, positive.tolist(), strict=True))
+    return dict(zip(_days(positive.index), positive.tolist(), strict=True))
 
 
 def vvix_by_day(vvix: pd.Series | None) -> dict[dt.date, float]:
@@ -90,7 +91,7 @@ def futures_by_day(futures: pd.DataFrame | None) -> tuple[FuturesByDay, dict[dt.
     if futures is None:
         return days, finals
     rows = _priced_futures(futures).sort_values(["date", "expiry"])
-    columns = rows["date"].dt.date, rows["expiry"].dt.date, rows["settle"].tolist()
+    columns = _days(rows["date"]), _days(rows["expiry"]), rows["settle"].tolist()
     for date, expiry, price in zip(*columns, strict=True):
         if date < expiry:
             days.setdefault(date, {})[expiry] = price
@@ -108,6 +109,11 @@ def vix_chains(quotes: pd.DataFrame | None, futures: pd.DataFrame | None) -> Cha
     forwards = _priced_futures(futures).rename(columns={"settle": "forward"})
     terms = pd.concat([forwards.assign(am_settled=is_am) for is_am in (True, False)])
     return ChainTable(quotes, terms, "VIX")
+
+
+def _days(dates: pd.Index | pd.Series) -> list[dt.date]:
+    """Several times faster than pandas' own ``date``."""
+    return as_days(dates).tolist()
 
 
 def _priced_futures(futures: pd.DataFrame) -> pd.DataFrame:

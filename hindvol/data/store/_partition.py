@@ -24,7 +24,7 @@ _MIN_ROWS_PER_THREAD = 2_000
 _MAX_ROWS_ON_ONE_THREAD = 1_000_000
 # A report reads years of closes and days of thin chains many times, and for so small a file the
 # cost is all in opening it. Its bytes are the key, so it is still read and checked every time.
-_MAX_ROWS_KEPT = 300
+_MAX_QUOTES_KEPT, _MAX_ROWS_KEPT = 300, 5_000  # of a day, and of a year
 _decode_small = functools.lru_cache(maxsize=2048)(decode)
 
 
@@ -105,7 +105,7 @@ class Partition:
         return rows.filter(~within(rows["date"].to_numpy(), self.skipped)).select(names)
 
     def _decoded(self, names: list[str]) -> pa.Table:
-        if self.rows <= _MAX_ROWS_KEPT:
+        if self.rows <= (_MAX_QUOTES_KEPT if self.series.table == "quotes" else _MAX_ROWS_KEPT):
             return _decode_small(self.series.table, self._content()).select(names)
         return decode(self.series.table, self._content(), names)
 

@@ -239,11 +239,11 @@ def _flow(generator: Array, start: Array, times: Array) -> Array:
         power = power + term
         terms.append(term @ start)
     values = np.concatenate(terms, axis=-1) @ rest ** orders[:, None]
-    for _ in range(halvings + 1):
-        steps, is_odd = np.divmod(steps, 2)
+    for halving in range(halvings + 1):
         # Past this size a second moment is infinite for every purpose here, and would overflow.
-        values = np.where(is_odd == 1, np.minimum(power @ values, 1e100), values)
-        power = np.minimum(power @ power, 1e100)
+        power = np.minimum(power @ power, 1e100) if halving else power
+        steps, is_odd = np.divmod(steps, 2)
+        np.minimum(power @ values, 1e100, out=values, where=is_odd == 1)
     return values
 
 

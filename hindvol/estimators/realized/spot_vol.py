@@ -119,6 +119,9 @@ def weighted_ssr(
     decide it. Here calm and wild days count about alike, which is more precise. The two estimate
     the same number only if the SSR does not depend on the level of vol.
 
+    σ is the day's shortest ATM vol, which best foretells the size of its return. So give the short
+    maturities too, even to estimate a long one.
+
     Parameters
     ----------
     spot : pandas.Series
@@ -154,7 +157,10 @@ def weighted_ssr(
         sample.frame(sample.before["atm_vol"]), sample.frame(sample.before["skew"])
     )
     terms = [weights.to_numpy() * term for term in _ssr_terms(sample, short=False)]
-    text = "Each day is weighted by 1 / (skew × ATM variance), so this is the average day's SSR."
+    text = (
+        f"Each day is weighted by 1 / (skew × ATM variance at {tenor_label(sample.columns[0])}), "
+        "so this is the average day's SSR."
+    )
     quantity = Quantity("Realized SSR of the average day", "SSR")
     resampling = Resampling(seed, scheduler, unseen=SQUARES)
     return with_unseen_jumps(_ssr(quantity, sample, terms, resampling, note("method", text)))
@@ -163,7 +169,7 @@ def weighted_ssr(
 def ssr_weights(atm_vol: pd.DataFrame, skew: pd.DataFrame) -> pd.DataFrame:
     """The weight that ``weighted_ssr`` gives to the day after each smile."""
     size = np.maximum(skew.abs(), _MIN_SHARE_OF_MEDIAN_SKEW * skew.abs().expanding().median())
-    return 1 / (size.where(size > 0) * atm_vol**2)
+    return 1 / size.where(size > 0).mul(atm_vol.bfill(axis=1).iloc[:, 0] ** 2, axis=0)
 
 
 def spot_vol_estimate(

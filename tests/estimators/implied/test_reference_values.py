@@ -1,5 +1,6 @@
 """Values that a separate implementation found on the real files."""
 
+import numpy as np
 import pytest
 
 from hindvol.data import ingest
@@ -19,6 +20,19 @@ def test_monthly_skew_swaps_of_2003_to_2012(spx_options_store, wings):
     assert estimate.value.item() == pytest.approx(0.60, abs=0.02)
     assert 1.96 * ratios.sem() == pytest.approx(0.23, abs=0.01)
     assert estimate.tables()["legs"]["correlation"].item() == pytest.approx(0.94, abs=0.02)
+
+
+def test_the_variance_swaps_of_the_same_months(spx_options_store):
+    """The reference accrues the index's returns up to the close of the expiry day.
+
+    The options settle that morning, so ``skew_swap`` stops on the eve, and it takes their forward.
+    """
+    chains = load_chains(spx_options_store, "SPX", settings=SurfaceSettings(wings="flat"))
+    swaps = skew_swap(chains, "1m").swaps.reset_index()
+    accrued = (np.log(chains.spot).diff() ** 2).cumsum()
+    realized = accrued.asof(swaps["expiry"]).to_numpy() - accrued.asof(swaps["start"]).to_numpy()
+    assert (realized / swaps["variance_fixed"]).mean() == pytest.approx(0.77, abs=0.01)
+    assert np.corrcoef(realized, swaps["variance_realized"])[0, 1] > 0.97
 
 
 def test_vix_futures_against_vvix(market_files, tmp_path):

@@ -10,6 +10,11 @@ CLEAN = market(seed=1, years=2)
 IS_LAST = CLEAN.vs_variance.columns == CLEAN.vs_variance.columns[-1]
 
 
+def lean(estimate):
+    """At the last maturity: how far the interval's middle lies beyond the value, relatively."""
+    return estimate.conf_int().iloc[-1].mean() / estimate.value.iloc[-1] - 1
+
+
 def test_the_few_estimates_that_outlast_swamping_noise_hold_the_truth():
     true = est.vol_of_vs_vol(CLEAN.vs_variance).value.iloc[-1]
     shares = np.where(IS_LAST, 0.88, 0.0)
@@ -23,9 +28,12 @@ def test_the_few_estimates_that_outlast_swamping_noise_hold_the_truth():
 
 def test_a_correlation_is_corrected_with_the_variance_that_noise_inflates():
     true = est.vs_correlation(CLEAN.vs_variance).matrix().iloc[0, -1]
-    shares = np.where(IS_LAST, 0.7, 0.0)
-    noisy = (with_noise(CLEAN.vs_variance, shares, seed=seed) for seed in range(10))
-    found = [est.vs_correlation(curves).matrix().iloc[0, -1] for curves in noisy]
+    shares, found = np.where(IS_LAST, 0.7, 0.0), []
+    for seed in range(30):
+        curves = with_noise(CLEAN.vs_variance, shares, seed=seed)
+        # The longest maturity of thin chains is often missing.
+        curves.iloc[np.random.default_rng(seed).random(len(curves)) < 0.3, -1] = np.nan
+        found.append(est.vs_correlation(curves).matrix().iloc[0, -1])
     assert np.nanmean(found) == pytest.approx(true, abs=0.07)
 
 
@@ -49,8 +57,7 @@ def test_a_noisy_smile_may_follow_the_spot_more_than_it_seems_to(estimator):
     )
     ends = damped.conf_int()
     assert ends["lower"].iloc[-1] < true.value.iloc[-1] < ends["upper"].iloc[-1]
-    inner, outer = np.sort(ends.iloc[-1].abs()) / abs(damped.value.iloc[-1]) - 1
-    assert outer > 0.1 and outer > -inner
+    assert lean(damped) > lean(true) + 0.05
     np.testing.assert_allclose(ends[~IS_LAST], true.conf_int()[~IS_LAST], rtol=0.01)
 
 

@@ -168,7 +168,8 @@ class Estimate(Result):
         fixes the resamples, and a Dask ``scheduler`` changes no digit.
 
         Where a curve has evident measurement noise and ``noise="auto"`` leaves it in an estimate,
-        the interval also takes in that of the corrected estimate.
+        the interval also takes in that of the corrected estimate. ``measurement_noise`` says what
+        else noise does to intervals.
 
         **This period.** A symmetric bootstrap-t: 499 resamples of blocks of √n days, each divided
         by its own jackknife error. The multiple of the error is at least Student's for that many
@@ -180,10 +181,13 @@ class Estimate(Result):
         A sum of squared returns rests on days too rare to be in every sample, so one end reaches
         further:
 
-        - For both SSRs and realized variance, by 15 times the gap between the pulls of the fifth
-          most influential day on each side. With a tail index of 4, the days beyond it add 10 times
-          its pull on average; 15 was chosen on simulated markets. For the realized skew, the
-          short-form SSR and the spot/vol covariance, whose terms hold one return, it is 5 times.
+        - For both SSRs, realized variance and correlations between indexes, by 15 times the gap
+          between the pulls of the fifth most influential day on each side. With a tail index of 4,
+          the days beyond it add 10 times its pull on average; 15 was chosen on simulated markets.
+          For the realized skew, the short-form SSR and the spot/vol covariance, whose terms hold
+          one return, it is 5 times.
+        - The lower end of both SSRs reaches 1/√days of the value further still, since vol may
+          follow the largest returns less than in proportion.
         - For swaps, by what the highest life's worth of them adds, less what the lowest takes away;
           twice that for their mean variance. It is at least what a skewness of 4 in each swap's
           result calls for, or of 8 for the mean variance. Skew swaps take that least reach.

@@ -136,11 +136,23 @@ def measurement_noise(
       which index returns reach.
 
     Noise is *evident* when its share is three standard errors above zero, or two above the share
-    that may be real. The share's interval speaks of the sampled period, and its lower end allows
-    for that share. Noise *moves* an estimate when the raw or the corrected value lies outside the
-    other's interval. A correlation must also move by 0.005, and by 0.15 on Fisher's scale, which is
-    more than a fast factor explains. The table ``noise`` of a corrected estimate has the raw value,
-    and what was done.
+    that may be real. If it is so at a third of the maturities, two above zero do for any share over
+    30%. Noise *moves* an estimate when the raw or the corrected value lies outside the other's
+    interval. A correlation must also move by 0.005, and by 0.15 on Fisher's scale, which is more
+    than a fast factor explains. The table ``noise`` of a corrected estimate has the raw value, and
+    what was done.
+
+    Intervals allow for noise in these ways, whose sizes were chosen on simulated thin chains.
+
+    - The share's interval speaks of the sampled period. Its lower end allows for the share that may
+      be real, and its upper end for noise that the reference shares.
+    - A corrected estimate's error is a quarter more than its resamples show, since the same days
+      chose the reference.
+    - A variance that only just escapes being left out has mostly done so by being too high. Its
+      interval reaches further down, and those of its correlations further up.
+    - A smile that few quotes pin follows the spot too little. Where an ATM vol is evidently over
+      30% noise, the intervals of the SSRs, the realized skew and the spot/vol covariance reach
+      further from zero, by 15% times that share.
 
     The correction has these limits.
 

@@ -53,6 +53,13 @@ def test_cboe_indexes(market_files):
 def test_ssr(market_files, short, expected):
     result = est.realized_ssr(**real_files.spx_smiles(market_files), short=short)
     assert_digits(result.value, expected, 4)
+
+
+def test_weighted_ssr(market_files):
+    result = est.weighted_ssr(**real_files.spx_smiles(market_files))
+    assert result.value["1y"] == pytest.approx(1.16, abs=0.005)
+    ends = result.conf_int(long_run=False).loc[1.0]
+    assert ends.tolist() == pytest.approx([1.02, 1.31], abs=0.02)
     assert set(result.days_used) == {1280}
     assert set(result.left_out["spans a hole"]) == {10}
 

@@ -100,6 +100,7 @@ def test_the_comparison_is_that_of_three_runs(own):
         ({}, {"lag": 1}, {}),
         ({}, {"costs": Costs(vol_points=0.4)}, {}),
         ({}, {"costs": Costs(rate=0.05)}, {}),
+        ({"hedge": "none"}, {"costs": Costs(rate=0.05)}, {}),
     ],
 )
 def test_the_ladder_of_a_comparison_is_that_of_its_own_run(settings, terms, market):

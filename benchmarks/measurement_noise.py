@@ -14,15 +14,15 @@ draw for the whole curve. First the share of noise:
     Set II                    none        0%       1%     1%                99%       0%
     Set II                    white       50%      50%    50%               100%      100%
     Reversion 50              none        0%       2%     2%                96%       0%
-    Reversion 50              white       50%      50%    49%               84%       100%
-    Set II, 2 years, Student  none        0%       3%     2%                96%       0%
-    Set II, 2 years, Student  white       50%      51%    49%               99%       100%
+    Reversion 50              white       50%      50%    49%               99%       100%
+    Set II, 2 years, Student  none        0%       3%     2%                98%       0%
+    Set II, 2 years, Student  white       50%      51%    49%               100%      100%
     Set II                    white       20%      20%    20%               100%      89%
-    Set II                    white       85%      85%    85%               99%       100%
+    Set II                    white       85%      85%    85%               100%      100%
     Set II                    spikes      50%      50%    50%               100%      100%
-    Set II                    neighbours  50%      49%    37%               91%       100%
-    Set II                    lasting     50%      34%    34%               0%        98%
-    Set II                    common      25%      23%    1%                97%       85%
+    Set II                    neighbours  50%      49%    37%               100%      100%
+    Set II                    lasting     50%      34%    34%               1%        98%
+    Set II                    common      25%      23%    1%                99%       85%
 
 Then the errors, raw and by default:
 
@@ -32,9 +32,9 @@ Then the errors, raw and by default:
     Reversion 50              none        0%       0.000       0.000    0.000        0.000
     Reversion 50              white       50%      0.415       0.036    0.433        0.037
     Set II, 2 years, Student  none        0%       0.000       0.000    0.000        0.000
-    Set II, 2 years, Student  white       50%      0.417       0.064    0.448        0.063
+    Set II, 2 years, Student  white       50%      0.417       0.064    0.448        0.050
     Set II                    white       20%      0.119       0.042    0.179        0.020
-    Set II                    white       85%      1.582       0.072    0.760        0.071
+    Set II                    white       85%      1.582       0.072    0.760        0.063
     Set II                    spikes      50%      0.412       0.023    0.448        0.018
     Set II                    neighbours  50%      0.415       0.045    0.287        0.021
     Set II                    lasting     50%      0.414       0.166    0.448        0.219

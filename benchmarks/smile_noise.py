@@ -11,34 +11,35 @@ each other. An estimate is recovered if it is within one margin of that on the t
 Results on three markets of ten years, with 0.1 vol points of noise and one bad print in 1,000 (30
 seconds):
 
-    Maturity                               1m     2m      3m      6m      9m      1y
-    Days with a value, %                   95.36  100.00  100.00  100.00  100.00  99.76
-    VS vol: mean error, points             0.01   0.00    0.00    0.01    0.01    0.01
-    VS vol: scatter, points                0.05   0.03    0.04    0.07    0.09    0.12
-    Its daily changes: size over the true  1.00   1.00    1.00    1.01    1.04    1.08
-    Their correlation with the true        1.00   1.00    1.00    0.99    0.97    0.93
-    ATM vol: scatter, points               0.09   0.04    0.05    0.08    0.10    0.14
-    Skew: mean error, %                    -0.55  0.01    0.14    0.25    0.46    0.86
-    Skew: scatter, %                       2.49   2.06    2.06    2.66    3.35    4.11
+    Maturity                               1m     2m     3m     6m     9m     1y     18m    2y
+    Days with a value, %                   95.4   100    100    100    100    99.8   96.3   71.5
+    VS vol: mean error, points             0.01   0.00   0.00   0.01   0.01   0.01   -0.02  -0.05
+    VS vol: scatter, points                0.05   0.03   0.04   0.07   0.09   0.12   0.20   0.29
+    Its daily changes: size over the true  1.00   1.00   1.00   1.01   1.04   1.08   1.33   1.60
+    Their correlation with the true        1.00   1.00   1.00   0.99   0.97   0.93   0.77   0.64
+    ATM vol: scatter, points               0.09   0.04   0.05   0.08   0.10   0.14   0.21   0.27
+    Skew: mean error, %                    -0.55  0.01   0.14   0.25   0.46   0.86   1.02   0.32
+    Skew: scatter, %                       2.49   2.06   2.06   2.66   3.35   4.11   5.58   6.83
 
     Estimator            Worst entry         True histories  Chains  Gap, margins  Recovered
-    vol of VS vol        9m                  0.386           0.400   +0.20         18 of 18
-    vol of vol decay     exponent            0.493           0.481   -0.17         3 of 3
-    variance premium     1m                  -0.003          -0.003  -0.01         18 of 18
-    SSR                  1y                  1.341           1.337   -0.01         18 of 18
-    realized skew        1m                  -0.464          -0.461  +0.04         18 of 18
-    skew decay           exponent            0.421           0.416   -0.05         3 of 3
-    VS correlation       2m/3m               0.995           0.993   -0.41         45 of 45
-    spot/vol covariance  1y                  -0.013          -0.013  -0.01         18 of 18
-    two-factor fit       short_reversion     8.000           7.864   -0.22         3 of 3
-    two-factor fit       long_reversion      0.495           0.481   -0.02         3 of 3
-    two-factor fit       factor_correlation  0.013           0.044   +0.31         3 of 3
-    two-factor fit       vol_of_vol          1.503           1.473   -0.35         3 of 3
-    two-factor fit       long_weight         0.199           0.204   +0.14         3 of 3
+    vol of VS vol        9m                  0.386           0.400   +0.20         24 of 24
+    vol of vol decay     exponent            0.487           0.478   -0.12         3 of 3
+    variance premium     1m                  -0.003          -0.003  -0.01         24 of 24
+    SSR                  2y                  1.321           1.282   -0.10         24 of 24
+    realized skew        1m                  -0.464          -0.461  +0.04         24 of 24
+    skew decay           exponent            0.470           0.444   -0.30         3 of 3
+    VS correlation       2m/3m               0.995           0.993   -0.40         84 of 84
+    spot/vol covariance  2y                  -0.008          -0.008  +0.07         24 of 24
+    two-factor fit       short_reversion     8.002           7.760   -0.30         3 of 3
+    two-factor fit       long_reversion      0.497           0.398   -0.38         3 of 3
+    two-factor fit       factor_correlation  0.013           0.046   +0.27         3 of 3
+    two-factor fit       vol_of_vol          1.503           1.470   -0.44         3 of 3
+    two-factor fit       long_weight         0.199           0.197   -0.06         3 of 3
 
-Thin strikes add 8% to the daily changes at one year, most of it from the discount factor, and the
-two-factor fit's short reversion and vol of vol come out 2% low. The simulated smiles are SSVI
-slices, which flatters the fit's wings: the real files are the test of those.
+Thin strikes add 8% to the daily changes at one year and 60% at two, most of it from the discount
+factor. The two-factor fit's short reversion and vol of vol come out 2% to 3% low, and its long
+reversion a fifth low. The simulated smiles are SSVI slices, which flatters the fit's wings: the
+real files are the test of those.
 """
 
 import argparse

@@ -141,7 +141,7 @@ def vs_correlation(
     treatment = Treatment(check_noise(noise), counted.used.index, is_moved, is_swamped, is_measured)
     terms = [treatment.choose(*both) for both in zip(raw, true, strict=True)]
     counted = treatment.counted(counted, raw[0], true[0])
-    shares = [1.0, 1.0, found.without_luck[first], found.without_luck[second], 1.0]
+    shares = (1.0, 1.0, found.without_luck[first], found.without_luck[second], 1.0)
     denoised = treatment.denoised(sample, found, terms, partial(correlation_terms, changes), shares)
     estimate = correlation_estimate(
         quantity, counted, terms, resampling, treatment.is_corrected, denoised

@@ -138,6 +138,8 @@ class Uncertainty:
     """How far large terms that the sample lacks may move each value on ``scale``, with its sign."""
     unseen_below: np.ndarray | float = 0.0
     """How much further they may lower it, whatever the sample's own large terms do."""
+    widening: float = 1.0
+    """A factor on what resampling alone gives."""
     drifts: tuple[tuple[Sequence[int] | slice, Drift], ...] = ()
     """Groups of outputs that share their days, each with its drift."""
     correction: Gap | None = None
@@ -178,7 +180,8 @@ class Uncertainty:
         return multiple * self.error
 
     def _period_reaches(self, level: float) -> np.ndarray:
-        fast, size = self._fast_reach(level), special.ndtri((1 + level) / 2) / special.ndtri(0.975)
+        fast = self.widening * self._fast_reach(level)
+        size = special.ndtri((1 + level) / 2) / special.ndtri(0.975)
         below, above = np.maximum(-self.unseen, 0) + self.unseen_below, np.maximum(self.unseen, 0)
         return np.array([fast + size * below, fast + size * above])
 

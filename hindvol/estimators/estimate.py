@@ -41,6 +41,8 @@ _OF_THE_QUANTITY = (
 # A correction for noise is chosen on the same days as it corrects, which no resample repeats.
 # On simulated thin chains, corrected estimates scatter this many times as widely as resamples.
 _CHOICE_OF_CORRECTION = 1.25
+# Two years make five blocks of months, whose plain interval covered 93% of simulated markets.
+_FEW_MONTHS = 4
 
 
 @dataclass(frozen=True)
@@ -176,7 +178,7 @@ class Estimate(Result):
         blocks, and is raised no further than Student's with 4 degrees of freedom. Blocks of
         overlapping swaps last twice the maturity, or a third of the sample if that is less. Tails
         use a block jackknife alone. ``variance_ratio`` uses the mean square of its slowest cosine
-        averages.
+        averages. The interval from n monthly changes is wider by 4/n.
 
         A sum of squared returns rests on days too rare to be in every sample, so one end reaches
         further:
@@ -429,6 +431,8 @@ def estimate_from_means(
     doubts = sample_warnings(sample, uncertainty)
     error = uncertainty.error * np.where(corrected, _CHOICE_OF_CORRECTION, 1.0)
     uncertainty = replace(uncertainty, value=np.clip(uncertainty.value, *limits), error=error)
+    if sample.sampling == "monthly":
+        uncertainty = replace(uncertainty, widening=1 + _FEW_MONTHS / sample.used.max())
     if denoised is not None:
         gap = paired_gap(stacked, np.hstack(denoised), statistic)
         gap = gap._replace(error=_CHOICE_OF_CORRECTION * gap.error)

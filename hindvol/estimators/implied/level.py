@@ -7,7 +7,7 @@ import pandas as pd
 
 from hindvol._core.histories import as_history, shared_maturities
 from hindvol._core.remarks import note
-from hindvol._stats.bootstrap import SEED
+from hindvol._stats.bootstrap import SEED, Gap
 from hindvol.data.calendars import Calendar
 from hindvol.estimators._resampling import Resampling
 from hindvol.estimators.estimate import Estimate, Quantity, estimate_from_means, without_intervals
@@ -73,9 +73,17 @@ def vol_of_vol_level(
 
 
 def _where_noise_allows(estimate: Estimate, sample: Sample) -> Estimate:
-    """Noise does not grow with the vol as true moves do, so it lowers the exponent."""
+    """Noise does not grow with the vol as true moves do, so it lowers the exponent.
+
+    On simulated thin chains that is by up to twice its measured share, where the share is small.
+    """
     found = separate_input(sample, "variance", None)
-    is_noisy = found.has_noise & (found.share > _MAX_NOISE_SHARE)
+    if not found.has_noise:
+        return estimate
+    bias = np.where(found.share > _MAX_NOISE_SHARE / 2, 2 * found.share, 0.0)
+    widened = replace(estimate._uncertainty, correction=Gap(bias, np.zeros_like(bias)))
+    estimate = replace(estimate, _uncertainty=widened)
+    is_noisy = found.share > _MAX_NOISE_SHARE
     text = "There is no interval{at}: measurement noise biases the exponent there."
     warnings = warn_rows(sample.columns, is_noisy, "no-interval", text)
     return replace(without_intervals(estimate, is_noisy), warnings=(*estimate.warnings, *warnings))

@@ -75,7 +75,8 @@ def vol_of_vol_level(
 def _where_noise_allows(estimate: Estimate, sample: Sample) -> Estimate:
     """Noise does not grow with the vol as true moves do, so it lowers the exponent.
 
-    On simulated thin chains that is by up to twice its measured share, where the share is small.
+    An interval that is kept reaches further up. Twice the share of noise was enough on two years
+    of simulated thin chains, where the maturities that keep one have more noise than they show.
     """
     found = separate_input(sample, "variance", None)
     if not found.has_noise:

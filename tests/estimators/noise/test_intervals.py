@@ -74,3 +74,19 @@ def test_a_component_that_the_correction_leaves_no_share_has_no_interval():
     assert any((table["share"] == 0).any() for table in tables)
     for table in tables:
         assert table["upper"].isna().equals(table["share"] == 0)
+
+
+def test_the_level_exponent_may_be_higher_than_noise_makes_it_seem():
+    curves = market().vs_variance
+    true, found = (est.vol_of_vol_level(one) for one in (curves, with_noise(curves, 0.15)))
+    above, below = (found.conf_int()[end] - found.value for end in ("upper", "lower"))
+    assert found.value.iloc[-1] < true.value.iloc[-1]
+    assert (above + below).dropna().between(0.2, 0.4).all()
+    assert above.count() >= 5
+
+
+def test_few_monthly_changes_get_a_wider_interval():
+    result = est.vol_of_vs_vol(CLEAN.vs_variance, sampling="monthly")
+    plain = result.with_interval(long_run=False, slowest_reversion=None)
+    wide, narrow = (np.log(one.conf_int()).diff(axis=1)["upper"] for one in (result, plain))
+    np.testing.assert_allclose(wide / narrow, 1 + 4 / result.days_used)

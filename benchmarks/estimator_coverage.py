@@ -11,31 +11,31 @@ for the long run to the limit in an endless history. Both come by quadrature. Tr
 (marked *) are long-run limits measured on 600 other simulated years. Tails are measured as 1/μ.
 
 Results are saved history by history, and a second run goes on where the first stopped. The
-intervals were designed on seeds under a million.
+intervals were designed on other seeds than those of the results.
 
 The results for the opening table are in docs/coverage.md, with the arguments that give them. The
 same run gave these coverages, ± the median half-width, for the other intervals.
 
     Row                                          2 y, Gauss  Student   10 y, Gauss  Student
-    Realized variance, with no strikes           100 ±55     100 ±80   100 ±35      100 ±47
-    Realized variance over strike, 3m            none        none      97 ±23       96 ±29
+    Realized variance, with no strikes           100 ±59     100 ±74   100 ±34      100 ±47
+    Realized variance over strike, 3m            none        none      96 ±24       98 ±28
     Realized variance of swaps, 3m               none        none      99 ±36       100 ±47
-    VS correlation, 1m and 1y                    97 ±6.6     98 ±6.4   97 ±8.3      98 ±8.0
-    SSR, short form, 1y                          100 ±30     99 ±34    95 ±39       95 ±38
-    Realized skew, 1y                            100 ±29     99 ±32    98 ±42       99 ±42
+    VS correlation, 1m and 1y                    97 ±6.5     98 ±6.5   97 ±9.1      100 ±8.1
+    SSR, short form, 1y                          99 ±31      100 ±34   96 ±41       95 ±39
+    Realized skew, 1y                            99 ±29      100 ±32   98 ±43       100 ±39
     Decay exponent of the implied skew           100 ±21     100 ±21   100 ±21      100 ±21
-    Spot/vol covariance, weekly hedge, 1m *      96 ±25      97 ±30    99 ±20       100 ±24
-    Spot/vol covariance, weekly hedge, 1y *      99 ±32      98 ±37    96 ±38       97 ±37
-    Tail of falls, likelihood *                  99 ±124     100 ±107  96 ±72       98 ±49
-    Tail of falls, hill *                        100 ±193    100 ±186  100 ±104     100 ±99
-    Tail of falls, least squares, conditional *  99 ±192     100 ±116  100 ±73      99 ±38
-    Tail of falls, likelihood, conditional *     96 ±228     100 ±154  100 ±82      100 ±49
-    Tail of falls, hill, conditional *           100 ±317    100 ±238  99 ±108      100 ±88
-    Skew stickiness ratio, 1m, this period       –           –         96 ±4.5      97 ±12
-    Skew stickiness ratio, 1y, this period       –           –         100 ±6.0     99 ±13
-    SSR of the average day, 1m, this period      –           –         97 ±3.1      99 ±9.9
-    SSR of the average day, 1y, this period      –           –         100 ±5.3     99 ±12
-    Histories                                    308         308       308          308
+    Spot/vol covariance, weekly hedge, 1m *      96 ±27      98 ±29    99 ±21       99 ±25
+    Spot/vol covariance, weekly hedge, 1y *      100 ±32     98 ±35    97 ±40       97 ±39
+    Tail of falls, likelihood *                  97 ±135     100 ±112  97 ±77       99 ±50
+    Tail of falls, hill *                        100 ±206    100 ±191  98 ±101      100 ±100
+    Tail of falls, least squares, conditional *  100 ±198    100 ±119  100 ±69      99 ±35
+    Tail of falls, likelihood, conditional *     94 ±241     100 ±178  100 ±83      100 ±49
+    Tail of falls, hill, conditional *           100 ±324    100 ±255  99 ±105      100 ±90
+    Skew stickiness ratio, 1m, this period       –           –         100 ±5.4     100 ±12
+    Skew stickiness ratio, 1y, this period       –           –         100 ±6.7     100 ±13
+    SSR of the average day, 1m, this period      –           –         99 ±4.1      100 ±11
+    SSR of the average day, 1y, this period      –           –         100 ±6.0     100 ±11
+    Histories                                    240         240       240          240
 
 The simulated long factor reverts at 0.5 a year, right at the default bound of the long-run
 intervals.

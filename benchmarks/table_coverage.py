@@ -17,81 +17,82 @@ row, and ± the median half-width: in % of the truth, or in the table's units if
 coverage under 92% is marked with !.
 
                                      2 y, thin chains 10 y, exact smiles
-    volatility                           96 (96) ±26%       99 (97) ±26%
-    variance-ratio                       93 (93) ±42%       98 (97) ±27%
-    variance                             96 (96) ±55%       99 (97) ±55%
-    variance: difference               96 (96) ±0.022     99 (97) ±0.022
-    short-variance                        94 (94) ±44      100 (100) ±30
-    skew-points                          96 (89) ±29%       99 (98) ±25%
-    skew-points: difference            96 (93) ±0.005   100 (99) ±0.0051
-    skew                                 96 (89) ±29%       99 (98) ±25%
-    skew: difference                    96 (93) ±0.05    100 (99) ±0.051
-    spot-vol-covariance *                97 (95) ±38%       98 (95) ±30%
-    short-ssr                            95 (91) ±33%       98 (96) ±30%
-    realized-skew-decay                  99 (99) ±16%     100 (100) ±24%
-    realized-skew-decay: difference    98 (98) ±0.076     98 (98) ±0.045
+    volatility                           98 (98) ±28%      100 (99) ±22%
+    variance-ratio                       98 (98) ±48%       98 (97) ±24%
+    variance                             98 (98) ±61%      100 (99) ±45%
+    variance: difference               98 (98) ±0.022    100 (99) ±0.017
+    short-variance                        96 (96) ±46        99 (99) ±27
+    skew-points                          99 (96) ±31%     100 (100) ±24%
+    skew-points: difference           98 (97) ±0.0054   100 (100) ±0.005
+    skew                                 99 (96) ±31%     100 (100) ±24%
+    skew: difference                   98 (97) ±0.053    100 (100) ±0.05
+    spot-vol-covariance *                98 (97) ±41%      100 (99) ±27%
+    short-ssr                            98 (95) ±37%       97 (93) ±27%
+    realized-skew-decay                  98 (98) ±18%       99 (99) ±22%
+    realized-skew-decay: difference    95 (95) ±0.088   100 (100) ±0.046
     skew-decay                         100 (100) ±13%     100 (100) ±21%
-    skew-decay: difference *            95 (95) ±217%    100 (100) ±105%
-    ssr                                  96 (94) ±21%       97 (97) ±16%
-    ssr: difference                     98 (97) ±0.31     100 (99) ±0.25
-    weighted-ssr                         96 (93) ±20%       98 (98) ±15%
-    weighted-ssr: difference             97 (95) ±0.3     100 (99) ±0.25
-    skew-fit-fitted                   100 (100) ±9.4%      99 (98) ±2.2%
-    skew-fit-ssr: realized               96 (94) ±21%       97 (97) ±16%
-    skew-fit-ssr: difference *         97 (97) ±1617%      98 (97) ±356%
-    skew-swap                            93 (93) ±66%       98 (97) ±40%
-    skew-swap: difference               93 (93) ±0.66       98 (97) ±0.4
-    skew-swap-hedged *                   97 (97) ±42%       97 (96) ±22%
-    skew-swap-hedged: difference        98 (98) ±0.39      97 (96) ±0.21
-    short-skew-smile                       97 (97) ±3         98 (98) ±2
-    short-skew-listed                    96 (96) ±3.1                  –
-    vol-of-vol                           97 (69) ±11%      99 (98) ±7.4%
-    vol-of-vol-implied                   97 (69) ±11%      99 (98) ±7.4%
-    vol-of-vol-implied: difference     99 (98) ±0.075     98 (98) ±0.036
-    vol-of-vol-decay                     97 (97) ±11%      99 (99) ±7.3%
-    vs-correlation                      96 (83) ±6.2%      99 (97) ±1.7%
-    vix-vol-vvix *                       95 (95) ±17%      98 (98) ±7.5%
-    vix-vol-vvix: difference            97 (97) ±0.17     94 (94) ±0.077
-    vix-vol-options *                    95 (95) ±17%                  –
-    vix-vol-options: difference         96 (96) ±0.17                  –
-    vix-vol *                          100 (100) ±22%     100 (99) ±5.7%
-    risk-neutral-history: historical     98 (97) ±43%      97 (96) ±4.3%
-    curvature                           99 (98) ±8.9%      99 (98) ±6.4%
+    skew-decay: difference *            95 (95) ±206%    100 (100) ±119%
+    ssr                                  99 (98) ±25%       99 (97) ±16%
+    ssr: difference                     98 (97) ±0.34    100 (100) ±0.24
+    weighted-ssr                         99 (98) ±24%     100 (100) ±15%
+    weighted-ssr: difference            97 (96) ±0.35     100 (99) ±0.24
+    skew-fit-fitted                   100 (100) ±9.9%     100 (98) ±2.2%
+    skew-fit-ssr: realized               99 (98) ±25%       99 (97) ±16%
+    skew-fit-ssr: difference *         98 (98) ±1241%    100 (100) ±534%
+    skew-swap                            95 (95) ±63%       99 (98) ±35%
+    skew-swap: difference               95 (95) ±0.63      99 (98) ±0.35
+    skew-swap-hedged *                   97 (97) ±46%       94 (91) ±22%
+    skew-swap-hedged: difference        98 (98) ±0.43      96 (95) ±0.22
+    short-skew-smile                     94 (94) ±3.3       97 (97) ±1.9
+    short-skew-listed                    98 (98) ±3.4                  –
+    vol-of-vol                           98 (93) ±12%      99 (99) ±7.1%
+    vol-of-vol-implied                   98 (93) ±12%      99 (99) ±7.1%
+    vol-of-vol-implied: difference     99 (98) ±0.081   100 (100) ±0.035
+    vol-of-vol-decay                     99 (99) ±14%      99 (99) ±7.1%
+    vs-correlation                      99 (97) ±7.3%      99 (96) ±1.7%
+    vix-vol-vvix *                       98 (98) ±17%      97 (97) ±7.4%
+    vix-vol-vvix: difference            98 (98) ±0.17     95 (95) ±0.076
+    vix-vol-options *                    97 (97) ±17%                  –
+    vix-vol-options: difference         98 (98) ±0.17                  –
+    vix-vol *                          100 (100) ±22%    100 (100) ±5.8%
+    risk-neutral-history: historical     97 (96) ±45%      98 (95) ±4.2%
+    curvature                           98 (98) ±9.6%      99 (99) ±6.4%
     curvature: difference             100 (100) ±0.15    100 (100) ±0.13
-    vol-swap *                          99 (99) ±276%       98 (98) ±85%
-    vega-hedge                           99 (99) ±2.8       98 (98) ±2.3
-    tails *                            100 (100) ±inf       99 (97) ±77%
-    conditional-tails *                100 (100) ±inf      100 (99) ±72%
-    tail-prices *                       99 (98) ±754%    100 (100) ±237%
-    calibration                          98 (97) ±43%      97 (96) ±4.3%
-    calibration-fitted                   97 (95) ±21%       99 (98) ±15%
-    level-vol-of-vol                     94 (67) ±41%       99 (98) ±26%
-    pca *                               96 (89) ±157%       98 (96) ±47%
-    vix-correlation *                 100 (100) ±7.2%     100 (98) ±1.8%
-    noise-vs_variance                    98 (94) ±60%     97 (93) ±0.022
-    noise-atm_vol                        97 (86) ±54%     97 (93) ±0.021
-    noise-skew                           97 (96) ±11%    99 (98) ±0.0068
-    vol_of_vs_vol, weekly *              96 (93) ±20%      100 (99) ±13%
-    vol_of_vol_decay, weekly *           98 (98) ±21%     100 (100) ±11%
-    vs_correlation, weekly *             95 (88) ±11%      99 (98) ±2.3%
-    vol_of_vs_vol, monthly *             95 (94) ±39%       97 (94) ±15%
-    vol_of_vol_decay, monthly *          94 (94) ±37%       97 (97) ±13%
-    vs_correlation, monthly *            95 (91) ±11%      97 (93) ±2.3%
-    cross-index *                        95 (93) ±32%      100 (99) ±23%
+    vol-swap *                        100 (100) ±240%       98 (96) ±84%
+    vega-hedge                           100 (100) ±3       99 (99) ±1.9
+    tails *                            100 (100) ±inf      100 (99) ±73%
+    conditional-tails *                100 (100) ±inf      100 (99) ±73%
+    tail-prices *                     100 (100) ±573%      98 (96) ±266%
+    calibration                          97 (96) ±45%      98 (95) ±4.2%
+    calibration-fitted                   95 (94) ±21%       99 (99) ±14%
+    level-vol-of-vol                     96 (95) ±47%       99 (99) ±27%
+    pca *                             100 (100) ±152%       96 (95) ±42%
+    vix-correlation *                 100 (100) ±6.8%      99 (98) ±1.8%
+    noise-vs_variance                  100 (99) ±127%   100 (100) ±0.025
+    noise-atm_vol                      100 (98) ±115%   100 (100) ±0.024
+    noise-skew                           99 (98) ±13%   100 (99) ±0.0079
+    vol_of_vs_vol, weekly *              97 (95) ±20%      100 (99) ±13%
+    vol_of_vol_decay, weekly *           98 (98) ±22%       99 (99) ±11%
+    vs_correlation, weekly *             97 (92) ±11%     100 (99) ±2.4%
+    vol_of_vs_vol, monthly *             97 (95) ±46%       97 (95) ±16%
+    vol_of_vol_decay, monthly *          97 (97) ±47%       99 (99) ±14%
+    vs_correlation, monthly *            99 (97) ±15%      94 (94) ±2.5%
+    cross-index *                        96 (93) ±35%      100 (99) ±22%
     skew: period                                    –       99 (98) ±13%
-    short-ssr-this_period                           –       99 (98) ±18%
-    realized-skew-decay-this_period                 –    100 (100) ±7.9%
+    short-ssr-this_period                           –       97 (95) ±16%
+    realized-skew-decay-this_period                 –    100 (100) ±7.5%
     skew-decay-this_period                          –     100 (100) ±21%
     ssr: period                                     –       98 (98) ±12%
-    weighted-ssr: period                            –       99 (98) ±11%
-    vol-of-vol-decay-this_period                    –      98 (98) ±2.9%
-    vs-correlation-this_period                      –     99 (98) ±0.57%
-    curvature-this_period                           –      95 (94) ±3.1%
-    hedges: mean                                    –      97 (93) ±0.69
-    hedges: break_even *                            –       95 (93) ±38%
-    level-vol-of-vol-this_period                    –       98 (97) ±14%
-    vs-hedging *                                    –       99 (98) ±26%
-    Histories                                     122                122
+    weighted-ssr: period                            –       99 (99) ±11%
+    vol-of-vol-decay-this_period                    –    100 (100) ±2.8%
+    vs-correlation-this_period                      –     98 (96) ±0.55%
+    curvature-this_period                           –      97 (96) ±3.1%
+    hedges: mean                                    –      97 (93) ±0.46
+    hedges: break_even *                            –       99 (98) ±31%
+    level-vol-of-vol-this_period                    –       96 (95) ±14%
+    vs-hedging *                                    –       99 (99) ±26%
+    vix-vs                                          –     100 (100) ±4.9
+    Histories                                     240                110
 """
 
 import contextlib

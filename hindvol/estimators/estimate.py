@@ -38,8 +38,8 @@ _OF_THE_QUANTITY = (
     *("estimate", "lower", "upper", "implied", "raw", "with_noise"),
     *("difference", "difference_lower", "difference_upper"),
 )
-# A correction for noise is chosen on the same days as it corrects, which no resample repeats.
-# On simulated thin chains, corrected estimates scatter this many times as widely as resamples.
+# A correction for noise is chosen on the same days as it corrects, which resamples leave out.
+# On simulated thin chains, corrected estimates scatter up to this many times as widely.
 _CHOICE_OF_CORRECTION = 1.25
 # Two years make five blocks of months, whose plain interval covered 93% of simulated markets.
 _FEW_MONTHS = 4

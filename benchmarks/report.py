@@ -2,7 +2,8 @@
 
 Each command is a new process. The report is timed against the release, in turns, each on a fresh
 copy of the store that it ingested itself, so that no smile is cached. Both are compiled first,
-as an installed package is. The best run counts.
+as an installed package is. The mean counts: on a shared machine single runs differ by half, and
+the best of a few is mostly luck.
 """
 
 import argparse
@@ -11,6 +12,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
+import numpy as np
 from _release import ROOT, release, seconds
 
 FILES = [
@@ -33,7 +35,7 @@ def first_report(source: Path, store: Path) -> tuple[float, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("market_files", type=Path, help="the folder of real market files")
-    parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--runs", type=int, default=8)
     options = parser.parse_args()
     files = [options.market_files.resolve() / name for name in FILES]
     with tempfile.TemporaryDirectory() as name, release() as old:
@@ -42,11 +44,13 @@ def main() -> None:
             compileall.compile_dir(source / "hindvol", quiet=1)
             seconds(source, "ingest", *files, "--symbol", "SPX", "--store", store)
         runs = [[first_report(*pair) for pair in stores.items()] for _ in range(options.runs)]
-        then, now = (min(times) for times in zip(*runs, strict=True))
+        then, now = np.mean(runs, axis=0)
         print("| First full SPX report | Release | Now | Ratio |\n|---|---|---|---|")
         for label, before, after in zip(("Wall clock", "Processor"), then, now, strict=True):
             print(f"| {label} | {before:.1f} s | {after:.1f} s | {after / before:.2f} |")
-        print(f"\n--help: {min(seconds(ROOT, '--help') for _ in range(5))[0]:.2f} s")
+        ratios = [after[0] / before[0] for before, after in runs]
+        print(f"\nSingle turns: {min(ratios):.2f} to {max(ratios):.2f} of the wall clock.")
+        print(f"--help: {min(seconds(ROOT, '--help') for _ in range(5))[0]:.2f} s")
         print(f"demo: {seconds(ROOT, 'demo', '-o', Path(name, 'demo'))[0]:.1f} s")
 
 

@@ -53,6 +53,7 @@ def test_cboe_indexes(market_files):
 def test_ssr(market_files, short, expected):
     result = est.realized_ssr(**real_files.spx_smiles(market_files), short=short)
     assert_digits(result.value, expected, 4)
+    assert set(result.days_used) == {1280}
 
 
 def test_weighted_ssr(market_files):
